@@ -1,0 +1,76 @@
+"""The errors and warnings that users meet. Each message gives the place, the cause and the remedy."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+class VolspillError(Exception):
+    """A failure that the command line reports in one message, without a traceback."""
+
+
+class InputError(VolspillError, ValueError):
+    """A bad file, series or setting. Trying again cannot help."""
+
+
+class StoreError(VolspillError):
+    """A store that is absent, unreadable or of a newer format."""
+
+
+class StoreBusyError(StoreError):
+    """Another run is writing to the store."""
+
+
+class ClusterError(VolspillError):
+    """A Dask cluster that cannot be reached or cannot do the work."""
+
+
+class VolspillWarning(UserWarning):
+    """The base of every warning below."""
+
+
+class DataWarning(VolspillWarning):
+    """Data that can be used but looks wrong."""
+
+
+class AlignmentWarning(VolspillWarning):
+    """Dates were dropped because some market lacks them."""
+
+
+class ConvergenceWarning(VolspillWarning):
+    """An optimiser or a Markov chain did not converge."""
+
+
+_collected: ContextVar[list[str] | None] = ContextVar("volspill_warnings", default=None)
+
+
+def warn(message: str, category: type[VolspillWarning] = DataWarning) -> None:
+    """Warn a notebook user, or add the message to the record of the run in progress."""
+    collected = _collected.get()
+    if collected is None:
+        warnings.warn(message, category, stacklevel=3)
+    elif message not in collected:
+        collected.append(message)
+
+
+@contextmanager
+def collect_warnings() -> Iterator[list[str]]:
+    """Gather what `warn` is told. Unlike `warnings.catch_warnings`, this is safe among threads."""
+    collected: list[str] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
+
+
+def suggest(word: object, choices: Iterable[object]) -> str:
+    """A sentence that offers the choice nearest to a misspelt word, or lists the choices."""
+    names = {str(choice).lower(): str(choice) for choice in choices}
+    close = difflib.get_close_matches(str(word).lower(), names, n=1)
+    if close:
+        return f'Did you mean "{names[close[0]]}"?'
+    listed = list(names.values())
+    return f"Choose from: {', '.join(listed[:30])}{', ...' if len(listed) > 30 else ''}."

@@ -1,0 +1,1 @@
+"""The estimators as users call them: check the input, call kernels, label the result."""

@@ -1,0 +1,1 @@
+"""Connectedness in three independent parts: a model, an identification and one summary."""

@@ -1,0 +1,98 @@
+"""From moving-average matrices and a shock covariance to a table of shares."""
+
+import functools
+import itertools
+from typing import Literal
+
+import numpy as np
+
+from volspill.errors import InputError
+from volspill.kernels.decomposition import cholesky_impacts, contributions, generalized_impacts
+from volspill.kernels.jit import Array
+from volspill.kernels.orderings import Paths, all_orderings
+from volspill.models.results import Variable
+from volspill.models.seeding import random_stream
+
+Identification = Literal["generalized", "cholesky", "all_orderings"]
+
+MOST_ORDERED_MARKETS = 24  # time and memory double with each market
+MOST_ENUMERATED_MARKETS = 9
+SAMPLED_ORDERINGS = 10_000
+
+_TABLE = ("receiver", "source")
+VARIABLES = {
+    "share": Variable(_TABLE, "percent", "part of the receiver's variance due to the source"),
+    "share_min": Variable(_TABLE, "percent", "least share over all orderings"),
+    "share_max": Variable(_TABLE, "percent", "greatest share over all orderings"),
+    "total_min": Variable((), "percent", "least total connectedness over all orderings"),
+    "total_median": Variable((), "percent", "median total connectedness over orderings"),
+    "total_max": Variable((), "percent", "greatest total connectedness over all orderings"),
+    "position_at_min": Variable(("market",), "1", "place, from 1, in the ordering with the least total"),
+    "position_at_max": Variable(("market",), "1", "place, from 1, in the ordering with the greatest total"),
+}
+
+
+def check_orderings(markets: int) -> None:
+    if markets > MOST_ORDERED_MARKETS:
+        raise InputError(
+            f"All orderings can be computed for at most {MOST_ORDERED_MARKETS} markets, not {markets}: the work "
+            'doubles with each. Use fewer markets, or identification = "generalized".'
+        )
+
+
+def impact_matrices(covariance: Array, identification: Identification, order: Array | None = None) -> Array:
+    """The shocks' immediate effects (batch, receiver, source). `order` lists the markets' columns."""
+    if identification == "generalized":
+        return generalized_impacts(covariance)
+    if order is None:
+        return cholesky_impacts(covariance)
+    back = np.argsort(order)
+    ordered = cholesky_impacts(np.ascontiguousarray(covariance[:, order][:, :, order]))
+    return np.ascontiguousarray(ordered[:, back][:, :, back])
+
+
+def identify(
+    phi: Array,
+    covariance: Array,
+    identification: Identification,
+    order: Array | None = None,
+    pooled: bool = False,
+    seed: int = 0,
+) -> dict[str, Array]:
+    """`share` (batch, receiver, source) in percent and, over all orderings, the other `VARIABLES`."""
+    parts = contributions(phi, impact_matrices(covariance, identification, order))
+    variances = np.einsum("wij->wi", parts)
+    if pooled:
+        variances = np.repeat(variances.mean(axis=1, keepdims=True), variances.shape[1], axis=1)
+    weights = 100.0 / variances
+    if identification == "all_orderings":
+        return over_orderings(phi, covariance, weights, seed)
+    parts *= weights[:, :, None]
+    return {"share": parts}
+
+
+def over_orderings(phi: Array, covariance: Array, weights: Array, seed: int) -> dict[str, Array]:
+    """The `VARIABLES`, where `weights` (batch, receiver) turn a variance into a share."""
+    tables, totals, positions = all_orderings(phi, covariance, weights, _median_paths(phi.shape[-1], seed))
+    return {
+        **dict(zip(("share", "share_min", "share_max"), tables.swapaxes(2, 3), strict=True)),
+        **dict(zip(("total_min", "total_median", "total_max"), totals, strict=True)),
+        **dict(zip(("position_at_min", "position_at_max"), positions, strict=True)),
+    }
+
+
+def median_method(markets: int, seed: int) -> str:
+    if markets <= MOST_ENUMERATED_MARKETS:
+        return "exact"
+    return f"from {SAMPLED_ORDERINGS} orderings sampled with seed {seed}"
+
+
+@functools.lru_cache(maxsize=4)
+def _median_paths(n: int, seed: int) -> Paths:
+    if n <= MOST_ENUMERATED_MARKETS:
+        orders = np.array(list(itertools.permutations(range(n))))
+    else:
+        orders = random_stream(seed, "orderings").permuted(np.tile(np.arange(n), (SAMPLED_ORDERINGS, 1)), axis=1)
+    before = np.cumsum(1 << orders, axis=1) - (1 << orders)
+    edges, slots = np.unique(before * n + orders, return_inverse=True)
+    return Paths(np.append(edges, -1), slots.reshape(orders.shape).astype(np.uint32))

@@ -1,0 +1,94 @@
+"""Spillovers by time scale, after Cipollini, Lo Cascio and Muzzioli."""
+
+import functools
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from volspill.errors import InputError
+from volspill.kernels.jit import Array
+from volspill.kernels.linalg import positive_definite
+from volspill.kernels.sliding import pivot_rows, window_products
+from volspill.kernels.status import SINGULAR
+from volspill.kernels.wavelet import wavelet_coefficients
+from volspill.models.connectedness.model import Model, Representation, Windows
+
+_ROOT3 = np.sqrt(3.0)
+# Daubechies' scaling filters, each to be scaled to sum to 1.
+SCALING_FILTERS = {
+    "haar": [1.0, 1.0],
+    "d4": [1 + _ROOT3, 3 + _ROOT3, 3 - _ROOT3, 1 - _ROOT3],
+    "la8": [
+        -0.07576571478927333, -0.02963552764599851, 0.49761866763201545, 0.8037387518059161,
+        0.29785779560527736, -0.09921954357684722, -0.012603967262037833, 0.0322231006040427,
+    ],
+}  # fmt: skip
+
+
+class Wavelet(Model):
+    """One table for each scale j, from the covariance of the level-j MODWT coefficients (eq. 14).
+
+    Scale j covers periods of 2^j to 2^(j+1) rows. Only coefficients that lie wholly within the window count,
+    and they are not demeaned. There is no forecast, so `horizon` plays no part. `normalize="pooled"` gives
+    eq. 15 as printed, which divides by the markets' summed variance and so depends on their units.
+    """
+
+    kind: Literal["wavelet"] = "wavelet"
+    filter: Literal["haar", "d4", "la8"] = "haar"
+    levels: int = Field(4, ge=1, le=12)
+    normalize: Literal["row", "pooled"] = "row"
+
+    uses_horizon: ClassVar[bool] = False
+
+    def axis(self) -> tuple[str, list[Any]]:
+        return "scale", list(range(1, self.levels + 1))
+
+    def pooled(self) -> bool:
+        return self.normalize == "pooled"
+
+    def check_rows(self, rows: int, markets: int) -> None:
+        lost = (2**self.levels - 1) * (len(SCALING_FILTERS[self.filter]) - 1)
+        if rows < lost + 2 * markets:
+            raise InputError(
+                f"{rows} rows are too few for {self.levels} levels of the {self.filter} filter: the last level "
+                f"loses {lost} to the boundary and must keep two for each market, {lost + 2 * markets} in all. "
+                "Use more rows, fewer levels or a shorter filter."
+            )
+
+    def seconds(self, rows: int, markets: int) -> float:
+        return self.levels * (3e-7 + 1e-9 * markets**3)
+
+    def covariances(self, windows: Windows) -> Array:
+        """Eq. 14 for each window, as (window, scale, n, n)."""
+        first, stop = windows.ends[0] - windows.length + 1, windows.ends[-1] + 1
+        scales = []
+        for level in range(1, self.levels + 1):
+            taps = level_taps(self.filter, level)
+            lost = len(taps) - 1
+            ends, kept = windows.ends - first - lost, windows.length - lost
+            pivots = pivot_rows(windows.days[first + lost : stop], ends, kept)
+            coefficients = wavelet_coefficients(windows.values[first:stop], taps)
+            scales.append(window_products(coefficients, ends, pivots, kept, False) / kept)
+        return np.stack(scales, axis=1)
+
+    def represent(self, windows: Windows, horizon: int) -> Representation:
+        n = windows.values.shape[1]
+        covariance = self.covariances(windows).reshape(-1, n, n)
+        sound = positive_definite(covariance)
+        covariance[~sound] = np.nan
+        phi = np.tile(np.eye(n), (len(covariance), 1, 1, 1))
+        return Representation(phi, covariance, np.where(sound, 0, SINGULAR))
+
+
+@functools.cache
+def level_taps(name: str, level: int) -> Array:
+    """The MODWT wavelet filter of a level: the pyramid's filters, each spread out, convolved into one."""
+    scaling = np.array(SCALING_FILTERS[name]) / sum(SCALING_FILTERS[name])
+    wavelet = scaling[::-1] * (-1.0) ** np.arange(len(scaling))
+    taps = np.ones(1)
+    for stage in range(level):
+        spread = np.zeros((len(scaling) - 1) * 2**stage + 1)
+        spread[:: 2**stage] = wavelet if stage == level - 1 else scaling
+        taps = np.convolve(taps, spread)
+    return taps

@@ -1,0 +1,76 @@
+"""What a connectedness model must provide."""
+
+import importlib
+import pkgutil
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+from volspill.errors import InputError, suggest
+from volspill.kernels.jit import Array
+from volspill.models.results import Variable
+from volspill.settings import Settings
+
+
+class Windows(NamedTuple):
+    """A batch of windows over one aligned panel."""
+
+    values: Array  # (row, market)
+    days: Array  # (row): each row's day number
+    ends: Array  # (window): the last row of each, rising
+    length: int  # rows in each, lags included
+
+
+@dataclass
+class Representation:
+    """A model's moving-average form. The batch axis runs over windows and, within each, over `Model.axis`."""
+
+    phi: Array  # (batch, h, receiver, source)
+    covariance: Array  # (batch, n, n); NaN where there is no fit
+    status: Array  # (batch)
+    extras: dict[str, Array] = field(default_factory=dict)  # (batch, ...), declared in `Model.variables`
+
+
+class Model(Settings):
+    """A model gives moving-average matrices and a shock covariance. Each lives in `kinds/<kind>.py`."""
+
+    kind: str
+    variables: ClassVar[Mapping[str, Variable]] = {}
+    uses_horizon: ClassVar[bool] = True
+
+    def axis(self) -> tuple[str, list[Any]] | None:
+        """The name and labels of a dimension, such as `scale`, if the model gives several tables a window."""
+        return None
+
+    def pooled(self) -> bool:
+        """Whether shares are parts of the markets' mean variance, and not of each receiver's own."""
+        return False
+
+    @abstractmethod
+    def check_rows(self, rows: int, markets: int) -> None:
+        """Refuse a window that is too short."""
+
+    @abstractmethod
+    def represent(self, windows: Windows, horizon: int) -> Representation:
+        """Fit each window from its own rows alone."""
+
+    @abstractmethod
+    def seconds(self, rows: int, markets: int) -> float:
+        """The rough cost of one window, for sizing chunks."""
+
+
+def parse_model(value: Any) -> Model:
+    """A model from itself, from its kind, or from a table such as `{kind = "var", lags = 2}`."""
+    if isinstance(value, Model):
+        return value
+    table = {"kind": value} if isinstance(value, str) else value
+    kinds = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent / "kinds")])]
+    if not isinstance(table, Mapping) or "kind" not in table:
+        raise InputError(f"A model is an object such as vs.VAR(lags=2), or has a kind: {', '.join(kinds)}.")
+    if table["kind"] not in kinds:
+        raise InputError(f'"{table["kind"]}" is not a kind of model. {suggest(table["kind"], kinds)}')
+    module = importlib.import_module(f"{__package__}.kinds.{table['kind']}")
+    classes = (cls for cls in vars(module).values() if isinstance(cls, type) and issubclass(cls, Model))
+    return next(cls for cls in classes if cls.model_fields["kind"].default == table["kind"])(**table)

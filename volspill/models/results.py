@@ -1,0 +1,114 @@
+"""How every estimator labels its result."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from pydantic import BaseModel
+
+from volspill.kernels.status import FLAGS, NO_DATA
+
+# What is true of a series is true of everything computed from it.
+INHERITED = ("looks_ahead", "simulated")
+
+
+class Variable(NamedTuple):
+    """A variable's declaration. Write units of time in full ("trading days"): xarray decodes "days"."""
+
+    dims: tuple[str, ...]
+    units: str
+    long_name: str
+
+    def holding(self, values: Any, leading: tuple[str, ...] = ()) -> xr.Variable:
+        attrs: dict[str, Any] = {"long_name": self.long_name}
+        if np.asarray(values).dtype.kind != "M":  # the units of dates belong to their encoding
+            attrs["units"] = self.units
+        if self.units == "flags":
+            attrs |= {"flag_masks": list(FLAGS.values()), "flag_meanings": " ".join(FLAGS)}
+            values = np.asarray(values, np.int32)
+        return xr.Variable(leading + self.dims, values, attrs)
+
+
+def status_variable(*dims: str) -> Variable:
+    """The declaration of a variable made of the bits in `kernels.status`."""
+    return Variable(dims, "flags", "why the value is missing or doubtful; 0 if it is neither")
+
+
+def label(
+    method: str,
+    variables: Mapping[str, Variable],
+    values: Mapping[str, Any],
+    coords: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    source: xr.DataArray | xr.Dataset | None = None,
+    leading: tuple[str, ...] = (),
+) -> xr.Dataset:
+    """A Dataset of `values`, declared by `variables`, with `leading` dims put before each one's own.
+
+    The attributes are `method`, the settings, and what the result inherits from its `source`.
+    """
+    arrays = {name: variables[name].holding(array, leading) for name, array in values.items()}
+    used = {dim for array in arrays.values() for dim in array.dims}
+    labels = {dim: _as_labels(coords[dim]) for dim in coords if dim in used}
+    attrs = {"method": method} | {key: _plain(value) for key, value in settings.items() if value is not None}
+    result = xr.Dataset(arrays, labels, attrs)
+    return result if source is None else inherit(result, source.attrs)
+
+
+def inherit(result: xr.Dataset, attrs: Mapping[Any, Any]) -> xr.Dataset:
+    """Copy the `INHERITED` attributes onto the result and each variable, unless it has its own."""
+    for key in INHERITED:
+        if key in attrs:
+            for own in (result.attrs, *(result.variables[name].attrs for name in result.data_vars)):
+                own.setdefault(key, attrs[key])
+    return result
+
+
+def fill_value(variable: xr.Variable) -> Any:
+    """What a cell holds on a date when its market has no row."""
+    if "flag_masks" in variable.attrs:
+        return NO_DATA
+    return {"f": np.nan, "M": np.datetime64("NaT"), "b": False, "i": 0, "u": 0}.get(variable.dtype.kind, "")
+
+
+def join_markets(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    """Join each market's dated result on the union of their dates, as (date, market, ...)."""
+    first = next(iter(results.values()))
+    dates = np.unique(np.concatenate([result["date"].to_numpy() for result in results.values()]))
+    arrays = {}
+    for name in first.data_vars:
+        variable = first.variables[name]
+        values = np.full((len(dates), len(results), *variable.shape[1:]), fill_value(variable), variable.dtype)
+        for column, result in enumerate(results.values()):
+            values[np.searchsorted(dates, result["date"].to_numpy()), column] = result.variables[name].values
+        arrays[name] = xr.Variable(("date", "market", *variable.dims[1:]), values, variable.attrs)
+    coords = {name: first[name].variable for name in first.coords if name != "date"}
+    return xr.Dataset(arrays, {"date": dates, "market": _as_labels(list(results)), **coords}, first.attrs)
+
+
+def count_flags(status: Any) -> dict[str, int]:
+    """How many cells of a status array carry each flag, leaving out the flags that none carries."""
+    bits = np.asarray(status)
+    bits = bits[bits != 0]
+    return {name: count for name, bit in FLAGS.items() if (count := int(np.count_nonzero(bits & bit)))}
+
+
+def _as_labels(values: Any) -> Any:
+    array = np.asarray(values)
+    return array.astype(object) if array.dtype.kind == "U" else array
+
+
+def _plain(value: Any) -> Any:
+    """A setting as a scalar, a list of scalars, or else JSON text."""
+    if isinstance(value, BaseModel):
+        value = value.model_dump(mode="json", exclude_none=True)
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    scalar = str | int | float
+    if isinstance(value, scalar):
+        return value
+    if isinstance(value, list | tuple) and all(isinstance(item, scalar) for item in value):
+        return list(value)
+    return json.dumps(value, default=str) if isinstance(value, Mapping | list | tuple) else str(value)
