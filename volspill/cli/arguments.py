@@ -1,0 +1,85 @@
+"""The commands and their flags."""
+
+import argparse
+
+from volspill.version import __version__
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="volspill",
+        description="Variance risk premia, and how they spill over between stock markets.",
+        epilog="Exit codes: 0 done, 1 stale (status), 2 bad input, 3 store or cluster fault, 4 store busy.",
+    )
+    parser.add_argument("--version", action="version", version=f"volspill {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, handler: str, text: str, study: bool = True, json: bool = True) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=text, description=text[0].upper() + text[1:] + ".")
+        sub.set_defaults(handler=handler, command=name)
+        if study:
+            sub.add_argument("study", metavar="STUDY", help="the study file, or a folder that holds study.toml")
+        if json:
+            sub.add_argument("--json", action="store_true", help="print one JSON object")
+        return sub
+
+    demo = command("demo", "demo.demo", "simulate markets, backfill, add a day and update", study=False)
+    demo.add_argument("folder", metavar="DIR", nargs="?", default="volspill-demo", help="default: volspill-demo")
+    _add_computing(demo)
+
+    init = command("init", "init.init", "write a commented study file", study=False, json=False)
+    init.add_argument("study", metavar="STUDY", nargs="?", default="study.toml", help="default: study.toml")
+    init.add_argument("--paper", metavar="NAME", help="a paper's study, with simulated data to run it on")
+
+    command("check", "check.check", "list every problem in a study and its data")
+
+    backfill = command("backfill", "running.run", "recompute a study, or a range of its dates")
+    backfill.add_argument("--start", metavar="DATE", help="first date to recompute regardless")
+    backfill.add_argument("--end", metavar="DATE", help="last date to recompute regardless")
+    backfill.add_argument("--steps", metavar="STEP", nargs="+", help="the steps to recompute regardless")
+    for sub in (backfill, command("update", "running.run", "compute only what is new or changed")):
+        _add_computing(sub)
+        sub.add_argument("--wait", metavar="SECONDS", type=float, default=0, help="wait for another writer to end")
+
+    status = command("status", "status.status", "show how fresh each step is, and which market holds it back")
+    status.add_argument("--today", metavar="DATE", help="judge freshness as of this date")
+
+    export = command("export", "export.export", "write a step's results to a file", json=False)
+    export.add_argument("step", metavar="STEP")
+    export.add_argument("--to", metavar="FILE", required=True, help="ending in .csv, .parquet, .xlsx or .tex")
+    export.add_argument("--variables", metavar="NAME", nargs="+", help="default: all")
+    export.add_argument("--start", metavar="DATE")
+    export.add_argument("--end", metavar="DATE")
+    export.add_argument("--as-of", metavar="DATE", help="from the version that was current then")
+
+    _add_connectedness(command("connectedness", "connectedness.run", "one table or rolling index from one file", False))
+    return parser
+
+
+def _add_computing(sub: argparse.ArgumentParser, prefect: bool = True) -> None:
+    where = sub.add_mutually_exclusive_group()
+    where.add_argument("--scheduler", metavar="ADDRESS", help="an existing Dask scheduler")
+    where.add_argument("--workers", metavar="N", type=int, help="local Dask workers (one a core); 0 starts none")
+    if prefect:
+        sub.add_argument("--no-prefect", action="store_true", help="run the same plan without Prefect")
+
+
+def _add_connectedness(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("file", metavar="FILE", help="daily series, wide or long: CSV, Parquet or xlsx")
+    sub.add_argument("--value", metavar="COLUMN", help="the column of values in a long file")
+    sub.add_argument("--markets", metavar="NAME", nargs="+", help="default: all; also sets the Cholesky order")
+    sub.add_argument("--transform", metavar="NAME", nargs="+", default=[], help="such as log or difference")
+    sub.add_argument("--model", default="var", help="var (default), wavelet, fivar, tvpvar, ...")
+    sub.add_argument("--lags", help="a number (2), bic or aic")
+    sub.add_argument("--filter", help="wavelet filter: haar, d4 or la8")
+    sub.add_argument("--levels", type=int, help="wavelet scales")
+    sub.add_argument("--identification", default="generalized", help="generalized, cholesky or all_orderings")
+    sub.add_argument("--horizon", type=int, default=10, help="forecast steps (10)")
+    sub.add_argument("--window", type=int, help="rows in a rolling window; default: the full sample")
+    sub.add_argument("--to", metavar="FILE", help="also write every variable to this file")
+    reading = sub.add_argument_group("for what the file leaves open")
+    reading.add_argument("--day-first", choices=["true", "false"])
+    reading.add_argument("--decimal", choices=[".", ","], metavar="MARK")
+    reading.add_argument("--duplicates", choices=["error", "first", "last"])
+    for name in ("encoding", "separator", "sheet"):
+        reading.add_argument(f"--{name}")

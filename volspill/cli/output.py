@@ -1,0 +1,77 @@
+"""Results go to standard output; progress and warnings go to standard error. Users' text is never markup."""
+
+import json
+import math
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+
+def note(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(_without_nan(value), default=str))
+
+
+def _without_nan(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_nan(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_without_nan(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], decimals: int = 2) -> None:
+    rows = list(rows)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for column, name in enumerate(header):
+        numeric = any(isinstance(row[column], int | float) for row in rows)
+        table.add_column(str(name), justify="right" if numeric else "left")
+    for row in rows:
+        table.add_row(*(_cell(value, decimals) for value in row))
+    console = Console(markup=False, highlight=False, emoji=False, width=10_000)
+    console.print(table)
+
+
+def _cell(value: Any, decimals: int) -> str:
+    if value is None or value != value:
+        return ""
+    return (
+        f"{value:.{decimals}f}" if isinstance(value, float) else f"{value:,}" if isinstance(value, int) else str(value)
+    )
+
+
+@contextmanager
+def progress_bars() -> Iterator[Callable[[str, float], None]]:
+    """A bar for each step on a terminal; elsewhere, a line when a step ends and every ten seconds within it."""
+    console = Console(stderr=True)
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    bars: dict[str, Any] = {}
+    said = time.monotonic()
+
+    def show(step: str, done: float) -> None:
+        nonlocal said
+        if console.is_terminal:
+            progress.start()
+            if step not in bars:
+                bars[step] = progress.add_task(step, total=1.0)
+            progress.update(bars[step], completed=done)
+        elif done == 1.0 or time.monotonic() - said > 10:
+            said = time.monotonic()
+            note(f"  {step}: {'done' if done == 1.0 else f'{done:.0%}'}")
+
+    progress = Progress(*columns, console=console, redirect_stdout=False)
+    try:
+        yield show
+    finally:
+        if bars:
+            progress.stop()

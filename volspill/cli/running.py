@@ -1,0 +1,48 @@
+"""`volspill backfill` and `volspill update`."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from volspill.cli.output import note, print_json, print_table, progress_bars
+from volspill.study import load_study
+from volspill.tasks.run import RunOptions, run_study
+
+
+def run(arguments: Namespace) -> None:
+    given = {name: getattr(arguments, name) for name in RunOptions.model_fields if name in arguments}
+    summary = execute(arguments.study, RunOptions(action=arguments.command, **given), not arguments.no_prefect)
+    if arguments.json:
+        print_json(summary)
+    else:
+        print_summary(summary)
+
+
+def execute(path: str | Path, options: RunOptions, prefect: bool) -> dict[str, Any]:
+    study = load_study(path)
+    with progress_bars() as progress:
+        if prefect:
+            note(f"Starting the {options.action} flow (--no-prefect skips Prefect's start-up).")
+            from volspill.flows.launch import launch
+
+            summary = launch(study, options, progress)
+        else:
+            summary = run_study(study, progress, **options.model_dump()).as_dict()
+    for name, step in (summary["inputs"] | summary["outputs"]).items():
+        for warning in step["warnings"][:5]:
+            note(f"warning: [{study.section(name)}] {warning}")
+        if len(step["warnings"]) > 5:
+            note(f"warning: [{study.section(name)}] and {len(step['warnings']) - 5} more; volspill check lists them.")
+    return summary
+
+
+def print_summary(summary: dict[str, Any]) -> None:
+    rows = []
+    for name, step in (summary["inputs"] | summary["outputs"]).items():
+        flags = [f"{count:,} flagged {flag}" for flag, count in step["flagged"].items()]
+        rows.append([name, step["computed"], step["reused"], step["last_date"], "; ".join(step["reasons"] + flags)])
+    print_table(["step", "computed", "reused", "last date", "why"], rows)
+    if summary["committed"]:
+        print(f"Wrote version {summary['version']} of {summary['store']} in {summary['seconds']:.1f} s.")
+    else:
+        print(f"Nothing new: {summary['store']} stays at version {summary['version']}.")

@@ -1,0 +1,20 @@
+"""Running a flow from the command line: quietly, and on a temporary server if no other is configured."""
+
+import logging
+from typing import Any
+
+from prefect.settings import PREFECT_SERVER_EPHEMERAL_ENABLED, temporary_settings
+
+from volspill.flows import runs
+from volspill.study import Study
+from volspill.tasks.run import Progress, RunOptions
+
+
+def launch(study: Study, options: RunOptions, progress: Progress) -> dict[str, Any]:
+    flow = runs.backfill if options.action == "backfill" else runs.update
+    unused = {"action"} if options.action == "backfill" else {"action", "start", "end", "steps"}
+    for handler in logging.getLogger().handlers:
+        handler.setLevel(logging.CRITICAL)
+    runs.progress.set(progress)
+    with temporary_settings({PREFECT_SERVER_EPHEMERAL_ENABLED: True}):
+        return flow(str(study.path), **options.model_dump(exclude=unused))

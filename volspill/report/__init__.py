@@ -1,0 +1,1 @@
+"""Figures, tables, exports and the HTML report."""

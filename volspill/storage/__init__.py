@@ -1,0 +1,1 @@
+"""The Zarr store: format, transactions and versions."""

@@ -1,0 +1,100 @@
+"""The small interface behind which a folder and an object store look alike."""
+
+import datetime
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import zarr
+from zarr.abc.store import Store
+
+from volspill.errors import StoreError
+from volspill.storage.format import FORMAT_VERSION, as_json, check_format
+from volspill.version import __version__
+
+
+@dataclass(frozen=True)
+class Version:
+    """One committed state of a store."""
+
+    id: str
+    time: datetime.datetime
+    action: str  # backfill, update or rollback
+
+
+@dataclass
+class Draft:
+    """A private, writable copy of a version."""
+
+    root: zarr.Group
+    publish: Callable[[], str]  # makes it the current version in one step, and returns its id
+
+    def commit(self, action: str, record: Mapping[str, Any]) -> str:
+        stamp = {
+            "volspill_format": FORMAT_VERSION,
+            "volspill_version": __version__,
+            "time": datetime.datetime.now(datetime.UTC).isoformat(),
+            "action": action,
+        }
+        self.root.attrs.put(as_json({**record, **stamp}))
+        return self.publish()
+
+
+class Backend(ABC):
+    name: str
+    scratch: Path  # a local folder for finished chunks that are not yet committed
+
+    @abstractmethod
+    def current(self) -> str | None:
+        """The id of the current version, or None for an empty store."""
+
+    @abstractmethod
+    def versions(self) -> list[Version]:
+        """Every kept version, oldest first."""
+
+    @abstractmethod
+    def zarr_store(self, version: str) -> Store:
+        """A read-only view of one version."""
+
+    @abstractmethod
+    def writing(self, wait: float = 0) -> AbstractContextManager[None]:
+        """Be the one writer, waiting up to `wait` seconds for another to end. Drafts die with the context."""
+
+    @abstractmethod
+    def draft(self, base: str | None) -> Draft:
+        """Start the next version from the current one, whose id is `base`."""
+
+    @abstractmethod
+    def restore(self, version: str) -> str:
+        """Commit an earlier version's content as a new version, while `writing`."""
+
+    @abstractmethod
+    def remove_before(self, version: Version) -> None:
+        """Delete the versions older than this one, while `writing`."""
+
+    def open(self, version: str) -> zarr.Group:
+        try:
+            root = zarr.open_group(self.zarr_store(version), mode="r", zarr_format=3)
+        except (FileNotFoundError, ValueError) as error:
+            raise StoreError(f"Version {version} of {self.name} cannot be read: {error}") from None
+        check_format(root.attrs, self.name)
+        return root
+
+    def require_current(self) -> str:
+        version = self.current()
+        if version is None:
+            raise StoreError(f"There is no store at {self.name} yet. Run volspill backfill first.")
+        return version
+
+
+def backend_for(path: str | Path) -> Backend:
+    if "://" in str(path):
+        from volspill.storage.object_store import ObjectStore
+
+        return ObjectStore(str(path))
+    from volspill.storage.folder import FolderStore
+
+    return FolderStore(Path(path))

@@ -1,0 +1,188 @@
+"""A store in a folder: one subfolder a version, and a link, `current`, that a commit swaps.
+
+A draft is a hard-linked copy of the current version. Zarr replaces files by renaming, so writing to the
+draft never touches what the older versions hold. A folder is only given a version's name once it is whole,
+and only counts as a version once `current` has reached it.
+"""
+
+import datetime
+import json
+import os
+import shutil
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import zarr
+from zarr.storage import LocalStore
+
+from volspill.errors import StoreBusyError, StoreError
+from volspill.storage.backend import Backend, Draft, Version
+
+_OWN_NAMES = {"current", "next", "versions", "draft", "trash", "pending", "lock"}
+
+
+class FolderStore(Backend):
+    def __init__(self, path: Path) -> None:
+        self.path = path.expanduser().absolute()
+        self.name = str(path)
+        self.scratch = self.path / "pending"
+
+    def current(self) -> str | None:
+        link = self.path / "current"
+        if link.is_symlink():
+            return link.readlink().name
+        if link.exists():
+            raise StoreError(
+                f"{link} is not a link, as happens when a store is copied with its links followed. Remove it, and "
+                f"link it to the newest folder in versions: ln -s versions/NUMBER {link}"
+            )
+        return None
+
+    def versions(self) -> list[Version]:
+        newest = self.current()
+        found = []
+        for folder in self._folders():
+            if newest is not None and int(folder.name) <= int(newest):
+                with suppress(FileNotFoundError):  # pruned meanwhile
+                    attrs = json.loads((folder / "zarr.json").read_bytes())["attributes"]
+                    found.append(Version(folder.name, datetime.datetime.fromisoformat(attrs["time"]), attrs["action"]))
+        return found
+
+    def zarr_store(self, version: str) -> LocalStore:
+        return LocalStore(self.path / "versions" / version, read_only=True)
+
+    @contextmanager
+    def writing(self, wait: float = 0) -> Iterator[None]:
+        existed = self.path.exists()
+        if existed and not (self.path / "lock").exists() and not self._is_ours():
+            raise StoreError(f"{self.name} exists and is not a volspill store. Choose a new or empty folder.")
+        with self._locked(wait):
+            try:
+                self._clear_leftovers()
+                yield
+            finally:
+                self._clear_leftovers()
+                if not existed and [entry.name for entry in self.path.iterdir()] == ["lock"]:
+                    (self.path / "lock").unlink()
+                    with suppress(OSError):  # another run has just arrived
+                        self.path.rmdir()
+
+    def draft(self, base: str | None) -> Draft:
+        folder = self.path / "draft"
+        folder.mkdir()
+        if base is not None:
+            _link_tree(str(self.path / "versions" / base), str(folder))
+        root = zarr.open_group(LocalStore(folder), mode="a", zarr_format=3, use_consolidated=False)
+        return Draft(root, self._publish)
+
+    def restore(self, version: str) -> str:
+        record = {**self.open(version).attrs, "restored_from": version}
+        return self.draft(version).commit("rollback", record)
+
+    def remove_before(self, version: Version) -> None:
+        for folder in self._folders():
+            if int(folder.name) < int(version.id):
+                self._remove(folder)
+
+    def _publish(self) -> str:
+        folder = self.path / "draft"
+        with warnings.catch_warnings():
+            # Consolidated metadata is not yet in the Zarr 3 specification, but xarray warns without it.
+            warnings.filterwarnings("ignore", "Consolidated metadata")
+            zarr.consolidate_metadata(LocalStore(folder))
+        _sync_tree(str(folder))
+        version = f"{int(self.current() or 0) + 1:06d}"
+        (self.path / "versions").mkdir(exist_ok=True)
+        folder.rename(self.path / "versions" / version)
+        (self.path / "next").symlink_to(Path("versions") / version)
+        _sync(self.path / "versions")
+        _sync(self.path)
+        (self.path / "next").replace(self.path / "current")
+        _sync(self.path)
+        return version
+
+    def _is_ours(self) -> bool:
+        return self.path.is_dir() and all(e.name in _OWN_NAMES or e.name.startswith(".") for e in self.path.iterdir())
+
+    def _folders(self) -> list[Path]:
+        folders = [folder for folder in (self.path / "versions").glob("*") if folder.name.isdigit()]
+        return sorted(folders, key=lambda folder: int(folder.name))
+
+    def _remove(self, folder: Path) -> None:
+        """Rename first, so that a kill cannot leave half a version under a version's name."""
+        shutil.rmtree(folder.rename(self.path / "trash"))
+
+    def _clear_leftovers(self) -> None:
+        for name in ("draft", "trash"):
+            shutil.rmtree(self.path / name, ignore_errors=True)
+        newest = int(self.current() or 0)
+        unlinked = [folder for folder in self._folders() if int(folder.name) > newest]
+        # A kill within a commit leaves one. More means that someone moved the link, and they are not ours to delete.
+        if [int(folder.name) for folder in unlinked] == [newest + 1]:
+            self._remove(unlinked[0])
+        elif unlinked:
+            raise StoreError(
+                f"{self.name}/current is missing or does not point at the newest version. Link it to "
+                f"versions/{unlinked[-1].name}; to go back to an older version, use volspill rollback."
+            )
+        (self.path / "next").unlink(missing_ok=True)
+
+    @contextmanager
+    def _locked(self, wait: float) -> Iterator[None]:
+        """An advisory lock, which the system frees however its holder ends."""
+        import fcntl  # absent on Windows, where the estimators still work
+
+        deadline = time.monotonic() + wait
+        while True:
+            self.path.mkdir(parents=True, exist_ok=True)
+            with suppress(FileNotFoundError), (self.path / "lock").open("ab") as lock:
+                try:
+                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                except BlockingIOError:
+                    if time.monotonic() >= deadline:
+                        raise StoreBusyError(
+                            f"Another run is writing to {self.name}. Try again when it ends."
+                        ) from None
+                    time.sleep(0.2)
+                    continue
+                if os.path.samestat(os.fstat(lock.fileno()), (self.path / "lock").stat()):
+                    held = os.dup(lock.fileno())
+                    break
+        try:
+            yield
+        finally:
+            os.close(held)
+
+
+def _link_tree(source: str, target: str) -> None:
+    for entry in os.scandir(source):
+        path = f"{target}/{entry.name}"
+        if entry.is_dir():
+            os.mkdir(path)  # noqa: PTH102
+            _link_tree(entry.path, path)
+            continue
+        try:
+            os.link(entry.path, path)
+        except OSError:  # a file system without hard links, or a file that has all that it can have
+            shutil.copyfile(entry.path, path)
+
+
+def _sync_tree(folder: str) -> None:
+    """Zarr never calls fsync. Files that are shared with an older version were synced with it."""
+    for entry in os.scandir(folder):
+        if entry.is_dir():
+            _sync_tree(entry.path)
+        elif entry.stat().st_nlink == 1:
+            _sync(entry.path)
+    _sync(folder)
+
+
+def _sync(path: str | Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

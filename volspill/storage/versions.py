@@ -1,0 +1,189 @@
+"""Opening a store, now or as of a date, and listing, comparing, restoring and pruning its versions."""
+
+import datetime
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+import zarr
+
+from volspill.errors import InputError, StoreError, suggest
+from volspill.storage.backend import Backend, Version, backend_for
+from volspill.storage.format import group_in, variable_names
+from volspill.storage.ledger import Ledger, read_ledger
+
+When = str | datetime.date | datetime.datetime | np.datetime64
+
+
+def open_store(path: str | Path, *, as_of: When | None = None, version: str | int | None = None) -> xr.DataTree:
+    """Open one version of a store, lazily, with a child for each step. Later commits do not change it.
+
+    Args:
+        path: The store's folder or `s3://` address.
+        as_of: Open what was current then. A date means the end of that day; times are UTC unless they say.
+        version: Or an id from `vs.store_versions`.
+
+    Example:
+        >>> vs.open_store("store", as_of="2020-03-16")["wavelet"]["total"]
+    """
+    backend = backend_for(path)
+    chosen = choose_version(backend, as_of, version)
+    root = backend.open(chosen)
+    tree = {name: _open_step(backend, chosen, root, name) for name in step_names(root)}
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs={**root.attrs, "version": chosen}), **tree})
+
+
+def step_names(root: zarr.Group) -> list[str]:
+    steps: Any = root.attrs["steps"]
+    return list(steps)
+
+
+def _open_step(backend: Backend, version: str, root: zarr.Group, name: str) -> xr.Dataset:
+    consolidated = root.metadata.consolidated_metadata is not None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", xr.SerializationWarning)
+        data = xr.open_zarr(backend.zarr_store(version), group=name, chunks=None, consolidated=consolidated)
+    group = group_in(root, name)
+    assert group is not None
+    data = data[variable_names(group)]
+    data.attrs = {key: value for key, value in data.attrs.items() if key not in ("variables", "dimensions")}
+    return data.assign_coords({dim: data[dim].astype(object) for dim in data.coords if data[dim].dtype.kind in "TU"})
+
+
+def choose_version(backend: Backend, as_of: When | None = None, version: str | int | None = None) -> str:
+    current = backend.require_current()
+    if as_of is None and version is None:
+        return current
+    if as_of is not None and version is not None:
+        raise InputError("Give as_of or version, not both.")
+    kept = backend.versions()
+    if as_of is None:
+        for candidate in kept:
+            if candidate.id.lstrip("0") == str(version).lstrip("0"):
+                return candidate.id
+        raise StoreError(f'{backend.name} has no version "{version}". {suggest(version, [v.id for v in kept[::-1]])}')
+    earlier = [candidate for candidate in kept if candidate.time <= _instant(as_of)]
+    if not earlier:
+        raise StoreError(
+            f"{backend.name} has no version as of {as_of}: the oldest that it keeps is from "
+            f"{kept[0].time:%Y-%m-%d %H:%M} UTC. as_of is when a version was written, not a date in the data."
+        )
+    return earlier[-1].id
+
+
+def _instant(when: When) -> datetime.datetime:
+    text = str(when)
+    try:
+        instant = datetime.datetime.fromisoformat(text)
+    except ValueError:
+        raise InputError(f'as_of = "{text}" is not a date. Write 2020-03-16 or 2020-03-16T18:00+01:00.') from None
+    if len(text) <= len("2020-03-16"):
+        instant = datetime.datetime.combine(instant, datetime.time.max)
+    return instant if instant.tzinfo else instant.replace(tzinfo=datetime.UTC)
+
+
+def store_versions(path: str | Path) -> pd.DataFrame:
+    """The kept versions, oldest first: `version`, `time` (UTC) and the `action` that wrote each."""
+    backend = backend_for(path)
+    backend.require_current()
+    return pd.DataFrame([(v.id, v.time, v.action) for v in backend.versions()], columns=["version", "time", "action"])
+
+
+def compare_versions(path: str | Path, old: str | int, new: str | int | None = None) -> pd.DataFrame:
+    """What differs between two versions (`new` is the current one by default), one row for each such step.
+
+    `added`, `removed` and `revised` count dates. A date is revised if a stored value differs, and `variable`
+    is the one that moved most, by `largest_change`.
+    """
+    backend = backend_for(path)
+    ids = [choose_version(backend, version=version) for version in (old, new)]
+    roots = [backend.open(version) for version in ids]
+    rows = []
+    for step in dict.fromkeys(step_names(roots[1]) + step_names(roots[0])):
+        before, after = (read_ledger(root, step) for root in roots)
+        if before is None or after is None:
+            counts = {"added": len(after.dates) if after else 0, "removed": len(before.dates) if before else 0}
+            rows.append({"step": step, "change": "new step" if after else "step removed", **counts})
+        elif not before.same_rows(after) or before.notes.get("fit") != after.notes.get("fit"):
+            old_data, new_data = (_open_step(backend, v, root, step) for v, root in zip(ids, roots, strict=True))
+            rows.append({"step": step, **_compare_step(before, after, old_data, new_data)})
+    columns = [
+        "step",
+        "change",
+        "added",
+        "removed",
+        "revised",
+        "first_revised",
+        "last_revised",
+        "variable",
+        "largest_change",
+    ]
+    return pd.DataFrame(rows, columns=columns).fillna({"revised": 0}).astype({"revised": int})
+
+
+def _compare_step(before: Ledger, after: Ledger, old: xr.Dataset, new: xr.Dataset) -> dict[str, Any]:
+    suspect = after.dates[(before.keys_on(after) != after.keys).any(axis=1) & np.isin(after.dates, before.dates)]
+    revised = np.zeros(len(suspect), bool)
+    moves: dict[Any, float] = {}
+    for name in (name for name in new.data_vars if name in old and old[name].dims == new[name].dims):
+        dated = "date" in new[name].dims
+        for start in range(0, len(suspect), 256) if dated else [0]:
+            rows = {"date": suspect[start : start + 256]} if dated else {}
+            try:
+                a, b = xr.align(old[name].sel(rows), new[name].sel(rows))
+            except ValueError:  # an unlabelled dimension changed its size
+                break
+            differs = (a != b) & ~(a.isnull() & b.isnull())
+            if dated:
+                revised[start : start + 256] |= differs.any([dim for dim in b.dims if dim != "date"]).to_numpy()
+            if b.dtype.kind == "f" and differs.any():
+                moves[name] = max(moves.get(name, 0.0), float(abs(a - b).fillna(0).max()))
+    dates: list[Any] = [str(date)[:10] for date in suspect[revised]] or [None]
+    most = max(moves, key=lambda name: moves[name], default=None)
+    return {
+        "change": "data" if before.fingerprint == after.fingerprint and before.lanes == after.lanes else "settings",
+        "added": int((~np.isin(after.dates, before.dates)).sum()),
+        "removed": int((~np.isin(before.dates, after.dates)).sum()),
+        "revised": int(revised.sum()),
+        "first_revised": dates[0],
+        "last_revised": dates[-1],
+        "variable": most,
+        "largest_change": moves.get(most),
+    }
+
+
+def rollback(path: str | Path, version: str | int) -> str:
+    """Make an earlier version current again, as a new version, so that the record of what was published stays."""
+    backend = backend_for(path)
+    backend.require_current()
+    with backend.writing():
+        backend.open(backend.require_current())
+        return backend.restore(choose_version(backend, version=version))
+
+
+def prune(path: str | Path, *, keep_versions: int | None = None, keep_days: float | None = None) -> list[str]:
+    """Delete the versions that neither limit keeps, and return their ids. The current one always stays."""
+    if keep_versions is None and keep_days is None:
+        raise InputError("Say what to keep: keep_versions, keep_days or both.")
+    if (keep_versions is not None and keep_versions < 1) or (keep_days is not None and keep_days < 0):
+        raise InputError("keep_versions must be at least 1, and keep_days at least 0.")
+    backend = backend_for(path)
+    backend.require_current()
+    with backend.writing():
+        backend.open(backend.require_current())
+        return prune_locked(backend, keep_versions, keep_days)
+
+
+def prune_locked(backend: Backend, keep_versions: int | None, keep_days: float | None) -> list[str]:
+    kept: list[Version] = backend.versions()
+    first = max(0, len(kept) - (keep_versions or 1))
+    if keep_days is not None:
+        # The version that was current at the cut-off stays, so that `as_of` answers for the whole span.
+        cutoff = datetime.datetime.now(datetime.UTC) - datetime.timedelta(days=keep_days)
+        first = min(first, max(0, sum(version.time <= cutoff for version in kept) - 1))
+    if first:
+        backend.remove_before(kept[first])
+    return [version.id for version in kept[:first]]

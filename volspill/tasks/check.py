@@ -1,0 +1,75 @@
+"""Finding every problem in a study and its data, without touching its store."""
+
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import xarray as xr
+
+from volspill.errors import InputError, collect_warnings
+from volspill.storage.format import read_group
+from volspill.study import Study, load_study
+from volspill.tasks.planner import gather_inputs, prepare_lanes
+from volspill.tasks.run import Progress, Run, RunOptions, open_run
+from volspill.tasks.step import FitStep, Input, Output, RowStep, WholeSample
+
+# An output that would take longer than this has its data checked but is not computed.
+TRIAL_SECONDS = 10.0
+
+
+@dataclass
+class Findings:
+    errors: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    unchecked: list[str] = field(default_factory=list)  # steps that need a failed or a slow one
+
+
+def check_study(path: str | Path, progress: Progress | None = None) -> Findings:
+    """Run the inputs and the quick outputs into a temporary store, going on past each error."""
+    findings = Findings()
+    try:
+        study = load_study(path)
+    except InputError as error:
+        return Findings(str(error).splitlines())
+    with (
+        tempfile.TemporaryDirectory(prefix="volspill-") as folder,
+        open_run(study, RunOptions(workers=0), progress, folder) as run,
+    ):
+        for name in study.steps:
+            if any(step not in run.summary.steps for step in study.upstream(name)):
+                findings.unchecked.append(name)
+                continue
+            try:
+                findings.warnings += [f"[{study.section(name)}] {text}" for text in _check_step(study, run, name)]
+            except InputError as error:
+                findings.errors.append(str(error))
+        for name, alert in study.settings.alerts.items():
+            try:
+                if alert.series.step in run.summary.steps:
+                    alert.series.shape(run.read(alert.series), None)
+            except InputError as error:
+                findings.errors.append(f"[alerts.{name}] {error}")
+    return findings
+
+
+def _check_step(study: Study, run: Run, name: str) -> list[str]:
+    step = study.steps[name]
+    if isinstance(step, Output):
+        with study.naming(name), collect_warnings() as warnings:
+            lanes = prepare_lanes(study, step, gather_inputs(step, run.read))
+            if sum(_seconds(step, lane.data) for lane in lanes.values()) > TRIAL_SECONDS:
+                return warnings
+    summary = run.step(name)
+    found = summary.warnings + [f"{count:,} values are flagged {flag}." for flag, count in summary.flagged.items()]
+    if isinstance(step, Input):
+        with study.naming(name):
+            found += step.inspect(read_group(run.group(name)), study.context(step, study.input_markets(step)))
+    return found
+
+
+def _seconds(step: Output, data: xr.Dataset) -> float:
+    if isinstance(step, FitStep) and isinstance(step.timing(), WholeSample):
+        sample = data.isel(date=step.period.contains(data["date"].to_numpy()))
+        return step.part_seconds(sample) * len(step.parts(sample))
+    assert isinstance(step, RowStep)
+    return step.row_seconds(data) * int(step.period.contains(data["date"].to_numpy()).sum())

@@ -1,0 +1,74 @@
+"""What the planner hands to the writer, and what it is given to work with."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from volspill.errors import InputError
+from volspill.kernels.jit import Array
+from volspill.models.periods import Period
+from volspill.storage.ledger import Ledger
+from volspill.tasks.keys import digest
+from volspill.tasks.step import Step
+from volspill.tasks.work import Outcome, Work
+
+
+@dataclass
+class Plan:
+    """The rows that a step should hold, and those of them that the store lacks."""
+
+    ledger: Ledger
+    stale: Array  # (date, lane)
+    results: Iterable[tuple[int, xr.Dataset]]  # by lane; consuming it does the work
+    rewrite: bool = False  # nothing stored is kept, undated variables included
+    warnings: list[str] = field(default_factory=list)
+    files_read: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Planning:
+    held: Ledger | None  # what the store has for the step
+    forced: Period | None  # the dates that a backfill recomputes regardless
+    run: Callable[[Sequence[Work], int], Iterator[tuple[int, Outcome]]]
+    stored: Callable[[], xr.Dataset]
+    inherited: Mapping[str, Any]  # attributes that the result takes from its sources
+
+    def fingerprint(self, step: Step, *more: Any) -> str:
+        """A hash of what bears on all of a step's rows.
+
+        Settings at their defaults are left out, so that a release can add one without recomputing stores.
+        """
+        settings = step.model_dump(mode="json", exclude={"markets", "start", "end"}, exclude_defaults=True)
+        kinds = [value.kind for _, value in step if hasattr(value, "kind")]
+        return digest(step.kind, step.revision, settings, kinds, self.inherited, *more)
+
+    def holding(self, fingerprint: str) -> Ledger | None:
+        return self.held if self.held is not None and self.held.fingerprint == fingerprint else None
+
+    def stale(self, ledger: Ledger) -> Array:
+        stale = ledger.keys != (0 if self.held is None else self.held.keys_on(ledger))
+        if self.forced is not None:
+            stale |= self.forced.contains(ledger.dates)[:, None]
+        return stale & (ledger.keys != 0)
+
+
+def ledger_of(
+    fingerprint: str, lanes: Mapping[str, tuple[Array, Array]], notes: dict[str, Any] | None = None
+) -> Ledger:
+    """A ledger from each lane's dates and keys."""
+    dates = np.unique(np.concatenate([lane_dates for lane_dates, _ in lanes.values()])).astype("M8[ns]")
+    keys = np.zeros((len(dates), len(lanes)), np.uint64)
+    for lane, (lane_dates, lane_keys) in enumerate(lanes.values()):
+        keys[np.searchsorted(dates, lane_dates), lane] = lane_keys
+    return Ledger(fingerprint, dates, list(lanes), keys, notes or {})
+
+
+def require_rows(count: int, step: Step) -> None:
+    if not count:
+        if step.start or step.end:
+            span = f"from {step.start or 'the start'} to {step.end or 'the end'}"
+            raise InputError(f"It has no rows {span}. Widen start and end, or add data.")
+        raise InputError("The data is too short to give a single row. Add data, or shorten the window.")

@@ -1,0 +1,62 @@
+"""From a step and the series that it refers to, to its plan."""
+
+from collections.abc import Callable
+from typing import Any
+
+import xarray as xr
+
+from volspill.errors import InputError
+from volspill.models.panel import markets_of, select_markets
+from volspill.models.results import INHERITED
+from volspill.study import Study
+from volspill.tasks.plan import Plan, Planning
+from volspill.tasks.plan_fit import plan_fit
+from volspill.tasks.plan_inputs import plan_files, plan_loaded
+from volspill.tasks.plan_rows import Lane, plan_rows
+from volspill.tasks.references import Reference
+from volspill.tasks.step import FileInput, FitStep, Inputs, LoadedInput, Output, RowStep, Step, WholeSample
+
+
+def gather_inputs(step: Step, read: Callable[[Reference], xr.DataArray]) -> dict[str, xr.DataArray]:
+    narrowed = step.markets if isinstance(step.markets, list) else None
+    return {field: reference.shape(read(reference), narrowed) for field, reference in step.references().items()}
+
+
+def inherited_attrs(study: Study, inputs: Inputs) -> dict[str, Any]:
+    attrs = {key: series.attrs[key] for series in inputs.values() for key in INHERITED if key in series.attrs}
+    return attrs | ({"simulated": True} if study.settings.simulated else {})
+
+
+def prepare_lanes(study: Study, step: Output, inputs: Inputs) -> dict[str, Lane]:
+    """The step's data: for each market if it is computed market by market, or else under the name ""."""
+    own = [f for f, reference in step.references().items() if reference.follows_step and "market" in inputs[f].dims]
+    listed = [markets_of(inputs[field]) for field in own]
+    markets = [market for market in listed[0] if all(market in others for others in listed)] if listed else []
+    if not (isinstance(step, RowStep) and step.per_market) or isinstance(step.timing(), WholeSample):
+        context = study.context(step, markets)
+        return {"": Lane(step.prepare(inputs, context), context)}
+    if not markets:
+        found = "; ".join(f"{field} has {', '.join(names)}" for field, names in zip(own, listed, strict=True))
+        raise InputError(f"Its series have no market in common: {found}.")
+    lanes = {}
+    for market in markets:
+        context = study.context(step, [market])
+        narrowed = {**inputs, **{field: select_markets(inputs[field], [market]) for field in own}}
+        lanes[market] = Lane(step.prepare(narrowed, context), context)
+    return lanes
+
+
+def plan_step(study: Study, step: Step, inputs: Inputs, planning: Planning) -> Plan:
+    if isinstance(step, LoadedInput):
+        return plan_loaded(step, study.context(step, study.input_markets(step)), planning)
+    if isinstance(step, FileInput):
+        if not (markets := study.input_markets(step)):
+            raise InputError("List the markets that this input reads, here or at the top of the study.")
+        return plan_files(step, {market: study.context(step, [market]) for market in markets}, planning)
+    assert isinstance(step, Output)
+    lanes = prepare_lanes(study, step, inputs)
+    if isinstance(step.timing(), WholeSample):
+        assert isinstance(step, FitStep)
+        return plan_fit(step, *lanes[""], planning)
+    assert isinstance(step, RowStep)
+    return plan_rows(step, lanes, planning)

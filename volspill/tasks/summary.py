@@ -1,0 +1,78 @@
+"""What a run did, and why."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from volspill.models.panel import show_date
+from volspill.storage.ledger import Ledger
+from volspill.tasks.plan import Plan
+
+
+@dataclass
+class StepSummary:
+    """Counts are of dates. A step without a date axis counts as one."""
+
+    computed: int
+    reused: int
+    removed: int
+    last_date: str | None
+    reasons: list[str]
+    warnings: list[str]
+    files_read: list[str]
+    flagged: dict[str, int] = field(default_factory=dict)  # among the cells computed in this run
+
+
+@dataclass
+class RunSummary:
+    action: str
+    store: str
+    inputs: dict[str, StepSummary] = field(default_factory=dict)
+    outputs: dict[str, StepSummary] = field(default_factory=dict)
+    previous_version: str | None = None
+    version: str | None = None
+    committed: bool = False
+    pruned: list[str] = field(default_factory=list)
+    dask_tasks: int = 0
+    resumed_tasks: int = 0
+    task_seconds: float = 0.0  # CPU time within chunks and parts
+    seconds: float = 0.0
+
+    @property
+    def steps(self) -> dict[str, StepSummary]:
+        return self.inputs | self.outputs
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def summarise_plan(plan: Plan, held: Ledger | None, warnings: list[str]) -> StepSummary:
+    ledger = plan.ledger
+    stale = plan.stale.sum(axis=1) > 0
+    computed = int(stale.sum()) if len(stale) else int(plan.rewrite)
+    removed = 0 if held is None else int((~np.isin(held.dates, ledger.dates)).sum())
+    last_date = show_date(ledger.dates[-1]) if len(stale) else None
+    reasons = _reasons(plan, held) + ([f"{removed:,} dates are no longer in the data"] if removed else [])
+    return StepSummary(computed, max(len(stale), 1) - computed, removed, last_date, reasons, warnings, plan.files_read)
+
+
+def _reasons(plan: Plan, held: Ledger | None) -> list[str]:
+    ledger = plan.ledger
+    if held is None:
+        return ["new step"]
+    if held.fingerprint != ledger.fingerprint:
+        return ["its settings, markets or units changed"]
+    if plan.rewrite:
+        return [f"refitted on data to {ledger.notes['sample_end']}"]
+    before = held.keys_on(ledger)
+    differs = plan.stale & (before != ledger.keys)
+    causes = {
+        "new data": (differs & (before == 0)).any(axis=1),
+        "changed data": (differs & (before != 0)).any(axis=1),
+        "backfill": (plan.stale & ~differs).any(axis=1),
+    }
+    spans = {
+        cause: [show_date(date) for date in ledger.dates[rows][[0, -1]]] for cause, rows in causes.items() if rows.any()
+    }
+    return [f"{cause}: {' to '.join(dict.fromkeys(span))}" for cause, span in spans.items()]
