@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from tests.naive import convergence as naive
+from volspill.errors import ConvergenceWarning, collect_warnings
+from volspill.models import convergence, sampling
+
+
+def autoregression(phi, shape, seed=0):
+    noise = np.random.default_rng(seed).standard_normal((shape[0], shape[1] + 200, *shape[2:]))
+    return lfilter([1], [1, -phi], noise, axis=1)[:, 200:]
+
+
+@pytest.mark.parametrize("chains", [1, 3])
+@pytest.mark.parametrize("decimals", [0, 12], ids=["ties", "continuous"])
+def test_statistics_equal_the_twin_in_any_blocks(monkeypatch, chains, decimals):
+    monkeypatch.setattr(sampling, "BLOCK_CELLS", 500)
+    draws = autoregression(0.7, (chains, 101, 2, 3)).round(decimals)
+    found = convergence.diagnose("x", draws)
+    for i, j in np.ndindex(2, 3):
+        assert found["x_rhat"][i, j] == pytest.approx(naive.rhat(draws[:, :, i, j]))
+        assert found["x_ess"][i, j] == pytest.approx(naive.effective_size(draws[:, :, i, j]))
+    np.testing.assert_allclose(found["x_rhat"], convergence.rhat(draws))
+    np.testing.assert_allclose(found["x_ess"], convergence.effective_size(draws))
+    np.testing.assert_allclose(np.abs(found["x_geweke"]), np.abs(convergence.geweke(draws)).max(axis=0))
+    assert set(found) == set(convergence.diagnostic_variables("x", ("a", "b")))
+
+
+@pytest.mark.parametrize("phi", [0.0, 0.5, 0.9])
+def test_effective_size_of_an_autoregression_has_its_closed_form(phi):
+    sizes = convergence.effective_size(autoregression(phi, (4, 1000, 50)))
+    assert sizes.mean() == pytest.approx(4000 * (1 - phi) / (1 + phi), rel=0.1)
+
+
+def test_geweke_is_standard_normal_in_stationary_chains():
+    z = convergence.geweke(autoregression(0.5, (2, 1000, 300)))
+    assert abs(z.mean()) < 0.15
+    assert z.std() == pytest.approx(1, abs=0.12)
+
+
+def test_sound_chains_and_fixed_quantities_give_no_warning():
+    draws = autoregression(0.3, (2, 1000, 40))
+    draws[:, :, 0], draws[0, 5, 1] = 0.0, np.nan
+    found = convergence.diagnose("x", draws)
+    assert all(np.isnan(values[:2]).all() and np.isfinite(values[2:]).all() for values in found.values())
+    assert not convergence.is_poor(found, "x").any()
+    with collect_warnings() as messages:
+        assert not convergence.warn_if_poor("the model", found)
+    assert not messages
+
+
+@pytest.mark.parametrize(
+    ("spoil", "fault"),
+    [
+        (lambda x: x + np.array([[0], [2]]), "R-hat of x"),
+        (lambda x: x * np.array([[1], [4]]), "R-hat of x"),
+        (lambda x: 0 * x + np.array([[0], [1]]), "R-hat of x"),
+        (lambda x: x.cumsum(axis=1), "effective draws"),
+        (lambda x: x + (np.arange(1000) < 100), "Geweke's statistic of x"),
+    ],
+    ids=["location", "spread", "stuck", "slow", "transient"],
+)
+def test_poor_chains_give_one_warning(spoil, fault):
+    found = convergence.diagnose("x", spoil(autoregression(0.0, (2, 1000))))
+    with pytest.warns(ConvergenceWarning, match=f"{fault}.*Raise draws") as caught:
+        assert convergence.warn_if_poor("the model", found)
+    assert len(caught) == 1
