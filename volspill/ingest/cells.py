@@ -1,96 +1,166 @@
 """Numbers and dates from cells, with the spelling settled from the whole column."""
 
+import json
+
 import polars as pl
 
-from volspill.ingest.tables import Table
+from volspill.ingest.formats import FileFormat
 
-MISSING = ["", ".", "-", "na", "n/a", "#n/a", "#n/a n/a", "nan", "null", "none"]
+MISSING = [
+    *("", ".", "..", "-", "--", "\u2013", "\u2014", "na", "n/a", "n.a.", "nd", "nan", "nat", "<na>", "null", "none"),
+    *("#n/a", "#n/a n/a", "#nv", "#na", "\\n"),
+]
+_SURELY_COMMA = r"^[-+]?(\d*,(\d{1,2}|\d{4,})|(0|\d{4,})?,\d+|[\d.]+\.\d{3},\d+|\d+,\d+[eE][-+]?\d+)$"
+_SURELY_POINT = r"^[-+]?(\d*\.(\d{1,2}|\d{4,})|(0|\d{4,})?\.\d+|[\d,]+,\d{3}\.\d+|\d+\.\d+[eE][-+]?\d+)$"
+
+
+class CellError(Exception):
+    """A bad cell in a column. Whoever knows the file adds its name and the line.
+
+    Polars rebuilds an exception from its text when it leaves a query, so the text is JSON that holds it all.
+    """
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self.column, self.cell, self.message = json.JSONDecoder().raw_decode(text)[0]
+
+
+def cell_error(column: str, cell: object, cause: str) -> CellError:
+    """`cause` ends the sentence 'price is "x", which ...'."""
+    written = "blank" if cell is None else f'"{str(cell)[:60]}"'
+    return CellError(json.dumps([column, cell, f"{column} is {written}, which {cause}"], default=str))
 
 
 def present(cells: pl.Series) -> pl.Series:
-    """Text cells, with the usual spellings of a missing value made null."""
+    """Text cells, trimmed, with the usual spellings of a missing value made null."""
     text = cells.cast(pl.String).str.strip_chars()
     return text.set(text.str.to_lowercase().is_in(MISSING).fill_null(False), None)
 
 
-def is_text(table: Table, column: str) -> bool:
+def is_text(cells: pl.Series) -> bool:
     """Whether a column has cells, none of which is a number."""
-    cells = table.frame[column]
     if cells.dtype.is_numeric():
         return False
-    text = present(cells).drop_nulls()
-    return len(text) > 0 and not text.str.contains(r"^[-+]?[\d.,]+([eE][-+]?\d+)?$").any()
+    text = _bare(cells).drop_nulls()
+    return len(text) > 0 and not text.str.contains(r"^[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?$").any()
 
 
-def numbers(table: Table, column: str) -> pl.Series:
-    cells = table.frame[column]
+def decimal_mark(cells: pl.Series) -> str | None:
+    """The mark that most of those cells show which leave no doubt, as 1,5 does and 1,500 does not."""
+    text = _bare(cells)
+    commas, points = (text.str.contains(pattern).sum() for pattern in (_SURELY_COMMA, _SURELY_POINT))
+    return None if commas == points else "," if commas > points else "."
+
+
+def parse_numbers(cells: pl.Series, decimal: str | None, usual: str | None) -> pl.Series:
+    """Floats, null where missing. Without a set `decimal`, the column's own mark holds, and then the file's."""
     if cells.dtype.is_numeric():
-        values = cells.cast(pl.Float64).fill_nan(None)
+        values = cells.cast(pl.Float64)
     else:
-        text = present(cells)
-        values = _with_decimal_point(table, text, column).cast(pl.Float64, strict=False)
-        if len(bad := (values.is_null() & text.is_not_null()).arg_true()):
-            raise table.error(
-                bad[0], f'{column} is "{text[bad[0]]}", which is not a number. Correct it or leave it blank.'
-            )
-    if len(bad := values.is_infinite().arg_true()):
-        raise table.error(bad[0], f"{column} is infinite. Correct it or leave it blank.")
-    return values
+        cells = cells.cast(pl.String)
+        values = cells.cast(pl.Float64, strict=False)
+        if values.null_count() > cells.null_count() or (decimal or usual) == ",":
+            text = _bare(cells)
+            values = _with_point(cells, text, decimal or decimal_mark(text) or usual).cast(pl.Float64, strict=False)
+            refuse(cells, values.is_null() & text.is_not_null(), "is not a number. Correct it or leave it blank.")
+    if values.is_finite().all():
+        return values
+    refuse(cells, values.is_infinite(), "is infinite. Correct it or leave it blank.")
+    return values.fill_nan(None)
 
 
-def _with_decimal_point(table: Table, text: pl.Series, column: str) -> pl.Series:
-    decimal = table.format.decimal
-    if decimal is None:
-        commas = text.str.contains(",", literal=True)
-        if not commas.any():
-            return text
-        if text.str.contains(r",(\d{1,2}|\d{4,})([eE].*)?$|^[-+]?(0|\d{4,}),\d+|\.\d{3},").any():
-            decimal = ","
-        elif text.str.contains(r"\.|,\d{3},").any():
-            decimal = "."
-        else:
-            row = commas.arg_true()[0]
-            raise table.error(row, f'the comma in {column} ("{text[row]}") is ambiguous. Set decimal = "," or ".".')
-    group = "." if decimal == "," else ","
+def _bare(cells: pl.Series) -> pl.Series:
+    """Without quotes, currency signs, or spaces and apostrophes between thousands; with a plain minus sign."""
+    text = present(cells.cast(pl.String).str.strip_chars().str.strip_chars('"'))
+    if not text.str.contains(r"[^-+\d.,eE]").any():
+        return text
+    text = text.str.replace("\u2212", "-").str.replace(r"^\((.*)\)$", "-$1").str.replace(r"\s?[$€£¥]\s?", "")
+    grouped = text.str.contains(r"^[-+]?\d{1,3}([\s'\u2019]\d{3})+([.,]\d*)?$").fill_null(False)
+    return text.str.replace_all(r"[\s'\u2019]", "").zip_with(grouped, text)
+
+
+def _with_point(cells: pl.Series, text: pl.Series, decimal: str | None) -> pl.Series:
+    if decimal is None and not text.str.contains(r"\.|,\d{3},").any():
+        refuse(cells, text.str.contains(r"^[-+]?\d+,\d+$"), 'could have a decimal comma. Set decimal = "," or ".".')
+    decimal, group = (",", ".") if decimal == "," else (".", ",")
     grouped = text.str.contains(rf"^[-+]?[1-9]\d{{0,2}}(\{group}\d{{3}})+(\{decimal}\d*)?$")
     stray = text.str.contains(group, literal=True) & ~grouped
-    plain = text.str.replace_all(group, "", literal=True).str.replace(decimal, ".", literal=True)
-    return plain.set(stray.fill_null(False), "?")
+    refuse(cells, stray, f'is not a number with the decimal mark "{decimal}". Correct it, or set decimal.')
+    return text.str.replace_all(group, "", literal=True).str.replace(decimal, ".", literal=True)
 
 
-def dates(table: Table, column: str) -> pl.Series:
+def refuse(cells: pl.Series, bad: pl.Series, cause: str) -> None:
+    """Raise for the first of the cells that are bad, if any is."""
+    if len(rows := bad.arg_true()):
+        raise cell_error(cells.name, cells[rows[0]], cause)
+
+
+def parse_dates(cells: pl.Series, file_format: FileFormat) -> pl.Series:
     """The calendar dates as written. A time of day or an offset is ignored, never converted."""
-    cells = table.frame[column]
-    if cells.dtype.is_temporal():
-        days, text = cells.dt.date(), cells.cast(pl.String)
-    else:
-        text = present(cells).str.replace(r"[ T]\d{1,2}:\d{2}.*$", "").str.replace_all(r"[-/., ]+", "-")
-        days = _parse_dates(table, text, column)
-    if len(bad := days.is_null().arg_true()):
-        raise table.error(bad[0], f'{column} is "{cells[bad[0]] or ""}", which is not a date. Write it as 2008-10-31.')
-    return days
-
-
-def _parse_dates(table: Table, text: pl.Series, column: str) -> pl.Series:
-    def read(pattern: str, layout: str) -> pl.Series:
-        return text.set(~text.str.contains(pattern).fill_null(False), None).str.to_date(layout, strict=False)
-
-    days = read(r"^\d{4}-\d\d?-\d\d?$", "%Y-%m-%d")
-    if not days.null_count():
+    if cells.dtype in (pl.Date, pl.Datetime):
+        days = cells.dt.date()
+        refuse(cells, days.is_null(), "is not a date. Give the date, or remove the row.")
         return days
+    distinct = cells.unique(maintain_order=True)
+    days = read_dates([distinct], file_format)[0]
+    return days if len(distinct) == len(cells) else cells.replace_strict(distinct, days, return_dtype=pl.Date)
+
+
+def read_dates(columns: list[pl.Series], file_format: FileFormat) -> list[pl.Series]:
+    """Dates from columns that share one spelling, so that any of them may settle the order of day and month."""
+    readings = [_readings(column, file_format.date_format) for column in columns]
+    orders = {None: ["dmy", "mdy", "ymd"], True: ["dmy"], False: ["mdy"]}[file_format.day_first]
+    failures = {order: sum(reading[order].null_count() for reading in readings) for order in orders}
+    best, *rivals = [order for order in orders if failures[order] == min(failures.values())]
+    for column, reading in zip(columns, readings, strict=True):
+        remedy = "Write it as 2008-10-31, or set " + ("date_format." if len(orders) > 1 else "day_first to fit.")
+        refuse(column, reading[best].is_null(), f"is not a date. {remedy}")
+        refuse(column, ~reading[best].dt.year().is_between(1700, 2250), "is not a date from 1700 to 2250. Correct it.")
+        for rival in rivals:
+            doubt = "could be day first or month first. Set day_first = true or false."
+            if rival == "ymd":
+                doubt = 'could begin or end with the year. Set day_first, or date_format = "%y/%m/%d".'
+            refuse(column, reading[best] != reading[rival], doubt)
+    return [reading[best].alias(column.name) for column, reading in zip(columns, readings, strict=True)]
+
+
+def _readings(cells: pl.Series, date_format: str | None) -> dict[str, pl.Series]:
+    """The dates if day, month or year comes first. They agree wherever the spelling leaves no doubt."""
+    if cells.dtype in (pl.Date, pl.Datetime):
+        return dict.fromkeys(("dmy", "mdy", "ymd"), cells.dt.date())
+    text = cells.cast(pl.String).str.strip_chars()
+    if date_format:
+        return dict.fromkeys(("dmy", "mdy", "ymd"), text.str.to_date(date_format, strict=False))
+    if text.str.contains(r"^\d{4}-\d\d-\d\d$").all():
+        return dict.fromkeys(("dmy", "mdy", "ymd"), text.str.to_date("%Y-%m-%d", strict=False))
+    text = (
+        text.str.to_lowercase()
+        .str.replace(r"(,? +|t|:)\d\d?:\d\d.*$|[ t]\d{6}.*$", "")
+        .str.replace(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*", "")
+        .str.replace(r"(\d)(st|nd|rd|th)\b", "$1")
+        .str.replace(r"^(\d{8})\.0$", "$1")
+        .str.replace(r"([a-z]{3})[a-z]*", "-$1-")
+        .str.replace_all(r"[-/.,\s年月日\"']+", "-")
+        .str.strip_chars("-")
+    )
+
+    def read(pattern: str, layout: str) -> pl.Series:
+        return text.set(~text.str.contains(f"^{pattern}$").fill_null(False), None).str.to_date(layout, strict=False)
+
+    certain = read(r"\d{4}-\d\d?-\d\d?", "%Y-%m-%d")
     for pattern, layout in (
-        (r"^\d{8}$", "%Y%m%d"),
-        (r"^\d\d?-\D+-\d{4}$", "%d-%B-%Y"),
-        (r"^\D+-\d\d?-\d{4}$", "%B-%d-%Y"),
+        (r"\d{8}", "%Y%m%d"),
+        (r"\d\d?-\D+-\d{4}", "%d-%b-%Y"),
+        (r"\d{4}-\D+-\d\d?", "%Y-%b-%d"),
+        (r"\D+-\d\d?-\d{4}", "%b-%d-%Y"),
+        (r"\d\d?-\D+-\d\d", "%d-%b-%y"),
+        (r"\D+-\d\d?-\d\d", "%b-%d-%y"),
     ):
-        days = days.fill_null(read(pattern, layout))
-    day_first, month_first = (read(r"^\d\d?-\d\d?-\d{4}$", layout) for layout in ("%d-%m-%Y", "%m-%d-%Y"))
-    choice = table.format.day_first
-    if choice is None:
-        if day_first.null_count() == month_first.null_count() and len(differ := (day_first != month_first).arg_true()):
-            written = table.frame[column][differ[0]]
-            raise table.error(
-                differ[0], f'"{written}" could be day first or month first. Set day_first = true or false.'
-            )
-        choice = day_first.null_count() <= month_first.null_count()
-    return days.fill_null(day_first if choice else month_first)
+        if certain.null_count():
+            certain = certain.fill_null(read(pattern, layout))
+    long, short = r"\d\d?-\d\d?-\d{4}", r"\d\d?-\d\d?-\d\d"
+    return {
+        "dmy": certain.fill_null(read(long, "%d-%m-%Y")).fill_null(read(short, "%d-%m-%y")),
+        "mdy": certain.fill_null(read(long, "%m-%d-%Y")).fill_null(read(short, "%m-%d-%y")),
+        "ymd": certain.fill_null(read(r"\d\d-\d\d-\d\d", "%y-%m-%d")),
+    }

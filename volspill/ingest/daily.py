@@ -104,15 +104,15 @@ def _long_rows(
             if wanted := [market] if market else markets:
                 if not written.is_in(wanted).any():
                     _require_markets(wanted, written.unique(maintain_order=True).to_list(), table.name)
-                table = Table(table.name, table.frame.filter(written.is_in(wanted)), table.format)
+                table = table.where(written.is_in(wanted))
                 labels = written.filter(written.is_in(wanted))
-    keys = pl.DataFrame({"date": cells.dates(table, date_column), "market": labels, LINE: table.frame[LINE]})
+    keys = pl.DataFrame({"date": table.dates(date_column), "market": labels, LINE: table.frame[LINE]})
     chosen = _value_columns(table, file_format, {date_column, market_column}, markets if wide else None, wide)
     return pl.concat(
         keys.with_columns(
             market=pl.lit(name) if wide else pl.col("market"),
             variable=pl.lit((file_format.value or UNNAMED) if wide else name),
-            value=cells.numbers(table, column),
+            value=table.numbers(column),
             file=pl.lit(table.name),
         )
         for name, column in chosen.items()
@@ -137,7 +137,7 @@ def _value_columns(
     if mapped:
         return {role: str(table.find(role)) for role in mapped}
     others = [c for c in others if not (c.startswith("column_") and table.frame[c].is_null().all())]
-    text = [column for column in others if cells.is_text(table, column)]
+    text = [column for column in others if cells.is_text(table.frame[column])]
     if len(text) == len(others):
         raise InputError(f"{table.name} has no column of numbers among {', '.join(table.columns)}.")
     if text and wide:

@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 from volspill.errors import InputError
@@ -54,7 +54,8 @@ def is_reachable(source: Source) -> bool:
         return False
 
 
-def _is_data(path: Path) -> bool:
+def is_data(path: PurePath) -> bool:
+    """Whether a file in a folder or an archive is one to read."""
     return path.suffix.lower() in DATA_SUFFIXES and not path.name.startswith((".", "~$", "_"))
 
 
@@ -64,7 +65,7 @@ def _local(pattern: str, root: Path) -> list[Source]:
     if not exact.exists():
         found = glob.glob(str(Path(pattern).expanduser()), root_dir=root, recursive=True)  # noqa: PTH207
         matches = [root / name for name in found if not Path(name).name.startswith("~$")]
-    files = {file for path in matches for file in (filter(_is_data, path.rglob("*")) if path.is_dir() else [path])}
+    files = {file for path in matches for file in (filter(is_data, path.rglob("*")) if path.is_dir() else [path])}
     sources = []
     for file in filter(Path.is_file, files):
         status = file.stat()
@@ -82,7 +83,7 @@ def _remote(pattern: str) -> list[Source]:
     return [
         Source(f"s3://{key}", f"s3://{key}", info["size"], f"{info['size']}-{info.get('ETag', '')}")
         for key, info in found.items()
-        if info["type"] == "file" and (_is_data(Path(key)) or pattern == f"s3://{key}")
+        if info["type"] == "file" and (is_data(Path(key)) or pattern == f"s3://{key}")
     ]
 
 

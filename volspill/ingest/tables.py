@@ -1,137 +1,262 @@
-"""From a file or a frame to a table of named columns whose cells are still as they were saved."""
+"""The one way into a file or a frame: `stream_table` for any size, and `read_table` for what fits in memory.
 
-import codecs
+with stream_table(source, file_format) as table:
+    price = table.require("price", ("last", "close"))
+    highest = table.rows([price]).select(table.number(price).max()).collect(engine="streaming")
+"""
+
 import csv
-import gzip
-import io
 import re
+import tempfile
+import zipfile
 import zlib
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path, PurePosixPath
+from typing import Any, Self
+from urllib.parse import unquote
 
 import pandas as pd
 import polars as pl
 
 from volspill.errors import InputError, suggest
+from volspill.ingest import cells
+from volspill.ingest.cells import CellError
+from volspill.ingest.formats import DATE_NAMES, FileFormat, plain_name
+from volspill.ingest.scan import Scan, scan_frame, scan_part
 from volspill.ingest.sources import Source, local_path
-from volspill.settings import Settings
+from volspill.ingest.unpack import unpack
+
+__all__ = [
+    *("DATE_NAMES", "LINE", "FileFormat", "Stream", "Table"),
+    *("frame_table", "plain_name", "read_table", "stream_frame", "stream_table"),
+]
 
 LINE = "__line__"
-DATE_NAMES = ("date", "dates", "day", "observationdate", "tradedate", "datum", "time", "timestamp", "datetime")
-
-
-class FileFormat(Settings):
-    """How a file is written, for what cannot be told from the file itself. Every reader takes these."""
-
-    columns: dict[str, str | int] = {}  # our name -> the file's name, or its position from 0
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: Literal[".", ","] | None = None
-    day_first: bool | None = None
-    sheet: str | None = None
+_UNREADABLE = (EOFError, NotImplementedError, csv.Error, zlib.error, zipfile.BadZipFile, OSError)
+_REFUSED_BY_POLARS = (pl.exceptions.ComputeError, pl.exceptions.SchemaError, pl.exceptions.NoDataError, OSError)
 
 
 @dataclass(frozen=True)
-class Table:
+class Stream:
+    """A table that has not been read yet. Cells from text files are strings; others keep their types."""
+
     name: str
-    frame: pl.DataFrame  # with each row's line number in the column LINE
+    scans: list[Scan]  # several, for an archive of like files
     format: FileFormat
 
     @property
     def columns(self) -> list[str]:
-        return [column for column in self.frame.columns if column != LINE]
+        return self.scans[0].layout.names
+
+    @property
+    def has_header(self) -> bool:
+        return self.columns[:2] != ["column_0", "column_1"]
+
+    @property
+    def titles(self) -> list[str]:
+        """The lines above the header."""
+        return self.scans[0].layout.titles
+
+    @cached_property
+    def decimal(self) -> str | None:
+        """The decimal mark that the first rows show, for columns that leave it open."""
+        scan = self.scans[0]
+        written = [cell for row in scan.head for cell in row]
+        if not any("," in cell for cell in written):
+            return None
+        return cells.decimal_mark(pl.Series(written))
 
     def find(self, role: str, usual: Sequence[str] = ()) -> str | None:
-        """The column that `columns` gives for a role, or else the first with a usual name."""
+        """The column that `columns` gives for a role, or else the first with the role's name or a usual one."""
         wanted = self.format.columns.get(role)
         if isinstance(wanted, int):
             if not 0 <= wanted < len(self.columns):
                 raise InputError(f"{self.name} has {len(self.columns)} columns, counted from 0, so none is {wanted}.")
             return self.columns[wanted]
-        by_name = {plain_name(column): column for column in reversed(self.columns)}
+        for name in (role, *usual) if wanted is None else (wanted,):
+            alike = [column for column in self.columns if plain_name(column) == plain_name(name)]
+            alike = [name] if name in alike else alike
+            if alike and (len(alike) > 1 or f"{alike[0]} (2)" in self.columns):
+                raise InputError(
+                    f'{self.name} has two columns named "{alike[0]}". Rename one, '
+                    f"or pick by position: columns = {{{role} = {self.columns.index(alike[0])}}}."
+                )
+            if alike:
+                return alike[0]
         if wanted is not None:
-            if wanted not in self.columns and plain_name(wanted) not in by_name:
-                raise InputError(f'{self.name} has no column "{wanted}". {suggest(wanted, self.columns)}')
-            return wanted if wanted in self.columns else by_name[plain_name(wanted)]
-        return next((by_name[name] for name in (plain_name(role), *usual) if name in by_name), None)
+            raise InputError(f'{self.name} has no column "{wanted}". {suggest(wanted, self.columns)}')
+        return None
+
+    def require(self, role: str, usual: Sequence[str] = ()) -> str:
+        """As `find`, for a column that must be there."""
+        if (column := self.find(role, usual)) is not None:
+            return column
+        if not self.has_header:
+            raise InputError(f"{self.name} has no header. Give positions from 0, as in columns = {{{role} = 1}}.")
+        raise InputError(
+            f"{self.name} has no {role} column among {', '.join(self.columns[:30])}. "
+            f'Name it with columns = {{{role} = "..."}}.'
+        )
+
+    def rows(self, columns: Iterable[str] | None = None, lines: bool = False) -> pl.LazyFrame:
+        """Those columns, without empty rows and repeats of the header; with `lines`, also the column LINE."""
+        chosen = list(dict.fromkeys(self.columns if columns is None else columns))
+        frames = []
+        for scan in self.scans:
+            frame = scan.frame.select(pl.selectors.by_name(chosen))
+            if lines:
+                frame = frame.with_row_index(LINE, scan.layout.first + 1)
+            if scan.head:
+                labels = dict(zip(scan.layout.names, scan.layout.labels, strict=False))
+                blank = pl.all_horizontal(pl.col(column).is_null() for column in chosen)
+                again = [pl.col(column).eq_missing(labels[column]) for column in chosen if labels.get(column)][-1:]
+                frame = frame.filter(~pl.any_horizontal(blank, *again))
+            frames.append(frame)
+        return pl.concat(frames, how="vertical_relaxed")
+
+    def sample(self, column: str, count: int = 1000) -> pl.Series:
+        """A column's first cells that are not blank."""
+        return self.rows([column]).head(count).collect().to_series().drop_nulls()
+
+    def number(self, column: str) -> pl.Expr:
+        """The column as floats, null where missing. Text in it stops the query with its line."""
+        parse = partial(_named_numbers, column, self.format.decimal, self.decimal)
+        return pl.col(column).map_batches(parse, pl.Float64, is_elementwise=True)
+
+    def locate(self, error: CellError) -> InputError:
+        """The error with its file and line, which is looked for only now, so that good files cost nothing."""
+        for scan in self.scans:
+            rows = replace(self, scans=[scan]).rows(lines=True)
+            if len(found := rows.filter(_holds(error)).select(LINE).head(1).collect(engine="streaming")):
+                return InputError(f"{scan.name}, {'line' if scan.head else 'row'} {found.item()}: {error.message}")
+        return InputError(f"{self.name}: {error.message}")
+
+
+def _holds(error: CellError) -> pl.Expr:
+    column = pl.col(error.column)
+    return (column.cast(pl.String) if isinstance(error.cell, str) else column).eq_missing(error.cell)
+
+
+def _named_numbers(column: str, decimal: str | None, usual: str | None, batch: pl.Series) -> pl.Series:
+    return cells.parse_numbers(batch.alias(column), decimal, usual)
+
+
+@dataclass(frozen=True)
+class Table(Stream):
+    """A table in memory."""
+
+    frame: pl.DataFrame  # with each row's line number in the column LINE
+
+    def where(self, keep: pl.Series) -> Self:
+        return replace(self, frame=self.frame.filter(keep))
 
     def error(self, row: int, message: str) -> InputError:
-        return InputError(f"{self.name}, line {self.frame[LINE][row]}: {message}")
+        return InputError(f"{self.name}, {'line' if self.scans[0].head else 'row'} {self.frame[LINE][row]}: {message}")
+
+    def locate(self, error: CellError) -> InputError:
+        return self.error(self.frame.select(_holds(error).arg_max()).item(), error.message)
+
+    def numbers(self, column: str) -> pl.Series:
+        with _locating(self):
+            return cells.parse_numbers(self.frame[column], self.format.decimal, self.decimal)
+
+    def dates(self, column: str) -> pl.Series:
+        with _locating(self):
+            return cells.parse_dates(self.frame[column], self.format)
 
 
-def plain_name(name: object) -> str:
-    """A column's name without case, spaces or punctuation."""
-    return re.sub(r"[\W_]", "", str(name).lower())
+@contextmanager
+def stream_table(source: Source, file_format: FileFormat) -> Iterator[Stream]:
+    """Open CSV, Parquet or a workbook, plain or in gzip or zip. Run queries inside the `with`: unpacked copies
+    last that long, and a `CellError` or a failure to read becomes an `InputError` that names the file."""
+    with local_path(source) as path, tempfile.TemporaryDirectory(prefix="volspill-") as scratch:
+        with _reading(source.name, (*_UNREADABLE, *_REFUSED_BY_POLARS)):
+            parts = unpack(path, source.name, file_format, Path(scratch))
+            scans = [_with_partitions(scan_part(part, file_format), source) for part in parts]
+        if odd := [scan.name for scan in scans if set(scan.layout.names) != set(scans[0].layout.names)]:
+            raise InputError(f"{odd[0]} and {scans[0].name} have different columns. Unpack the ones to read.")
+        stream = Stream(scans[0].name if len(scans) == 1 else source.name, scans, file_format)
+        with _reading(source.name, _REFUSED_BY_POLARS), _locating(stream):
+            yield stream
 
 
-def frame_table(frame: Any, name: str, file_format: FileFormat) -> Table:
-    """A table from a pandas or Polars frame. A pandas index that holds labels becomes columns."""
+@contextmanager
+def stream_frame(frame: Any, name: str, file_format: FileFormat) -> Iterator[Stream]:
+    """As `stream_table`, for a pandas or Polars frame. A pandas index that holds labels becomes columns."""
     if isinstance(frame, pd.DataFrame):
-        frame = frame.reset_index(drop=isinstance(frame.index, pd.RangeIndex)).rename(columns=str)
+        index = frame.index
+        counts_rows = index.name is None and pd.api.types.is_integer_dtype(index.dtype)
+        frame = frame.reset_index(drop=counts_rows or index.name in frame.columns).rename(columns=str)
+        if frame.columns.has_duplicates:
+            raise InputError(f'{name} has two columns named "{frame.columns[frame.columns.duplicated()][0]}".')
         mixed = [column for column in frame if frame[column].dtype == object]
-        frame = pl.from_pandas(frame.astype(dict.fromkeys(mixed, "string")))
-    if isinstance(frame, pl.LazyFrame):
-        frame = frame.collect()
-    if not isinstance(frame, pl.DataFrame):
+        frame = pl.from_pandas(frame.astype(dict.fromkeys(mixed, "string")) if mixed else frame)
+    if not isinstance(frame, pl.DataFrame | pl.LazyFrame):
         raise InputError(f"{name} must be a pandas or Polars frame or an xarray object, not {type(frame).__name__}.")
-    return Table(name, frame.with_row_index(LINE, 1), file_format)
+    stream = Stream(name, [scan_frame(frame.lazy(), name)], file_format)
+    with _locating(stream):
+        yield stream
 
 
 def read_table(source: Source, file_format: FileFormat) -> Table:
-    """Read a whole CSV, Parquet or Excel file."""
-    with local_path(source) as path:
-        try:
-            content = path.read_bytes()
-            if content.startswith(b"PAR1"):
-                return frame_table(pl.read_parquet(content), source.name, file_format)
-            if path.suffix.lower() in (".xlsx", ".xls"):
-                cells = pl.read_excel(content, sheet_name=file_format.sheet, has_header=False, infer_schema_length=0)
-            else:
-                text = _decode(gzip.decompress(content) if content[:2] == b"\x1f\x8b" else content, source, file_format)
-                cells = _split(text, file_format)
-        except InputError:
-            raise
-        except (OSError, EOFError, ValueError, zlib.error, pl.exceptions.PolarsError) as error:
-            raise InputError(f"{source.name} cannot be read: {str(error).splitlines()[0]}") from None
-    return Table(source.name, _name_columns(cells, source.name), file_format)
+    """Read a whole file, without its empty rows and the notes under the table."""
+    with stream_table(source, file_format) as stream:
+        frame = stream.rows(lines=True).collect()
+    if stream.scans[0].head:
+        frame = frame.with_columns(pl.col(pl.String).str.strip_chars().str.strip_chars('"\x1a').replace("", None))
+        filled = frame.select(pl.sum_horizontal(pl.exclude(LINE).is_not_null())).to_series()
+        frame = frame.filter((filled > 0) & ~_notes(frame, filled))
+    return Table(stream.name, stream.scans, file_format, frame)
 
 
-def _decode(content: bytes, source: Source, file_format: FileFormat) -> str:
-    marked = "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+def frame_table(frame: Any, name: str, file_format: FileFormat) -> Table:
+    with stream_frame(frame, name, file_format) as stream:
+        return Table(name, stream.scans, file_format, stream.rows(lines=True).collect())
+
+
+def _notes(frame: pl.DataFrame, filled: pl.Series) -> pl.Series:
+    """Comments, and the lines at the end that hold words in their first cell and nothing else."""
+    first = frame.to_series(1)
+    words = (first.str.contains(r"^\W*\p{L}{2}") & (filled == 1)).fill_null(False)
+    at_end = (words | (filled == 0)).cast(pl.UInt8).cum_min(reverse=True).cast(pl.Boolean)
+    return at_end | first.str.contains(r"^#( |$)").fill_null(False)
+
+
+def _with_partitions(scan: Scan, source: Source) -> Scan:
+    """Folders named as in market=US/date=2024-01-31 add those columns."""
+    named = (re.fullmatch(r"(\w+)=(.+)", folder) for folder in PurePosixPath(source.name).parts[:-1])
+    added = {match[1]: pl.lit(unquote(match[2])) for match in named if match and match[1] not in scan.layout.names}
+    if not added:
+        return scan
+    layout = scan.layout._replace(names=[*scan.layout.names, *added])
+    frame = scan.frame
+    if scan.head:
+        filled = pl.any_horizontal(pl.all().is_not_null())
+        added = {name: pl.when(filled).then(value) for name, value in added.items()}
+    return scan._replace(frame=frame.with_columns(**added), layout=layout)
+
+
+@contextmanager
+def _locating(table: Stream) -> Iterator[None]:
     try:
-        return content.decode(file_format.encoding or marked)
-    except (UnicodeDecodeError, LookupError):
-        raise InputError(
-            f'{source.name} is not {file_format.encoding or "UTF-8"}. Set encoding, such as "cp1252".'
-        ) from None
+        yield
+    except CellError as error:
+        raise table.locate(error) from None
 
 
-def _split(text: str, file_format: FileFormat) -> pl.DataFrame:
-    lines = [line for line in text[:65536].splitlines()[:200] if line.strip()]
-    if not lines:
-        return pl.DataFrame()
-
-    def agreement(separator: str) -> tuple[int, int]:
-        width, count = Counter(map(len, csv.reader(lines, delimiter=separator))).most_common(1)[0]
-        return (count if width > 1 else 0), width
-
-    separator = file_format.separator or max("\t;|,", key=lambda candidate: agreement(candidate)[0])
-    width = max(map(len, csv.reader(lines, delimiter=separator)))
-    header = separator.join(f"c{i}" for i in range(width))
-    return pl.read_csv(io.StringIO(f"{header}\n{text}"), separator=separator, infer_schema=False)
-
-
-def _name_columns(cells: pl.DataFrame, name: str) -> pl.DataFrame:
-    """Drop empty rows and title rows, and name the columns by the header."""
-    cells = cells.select(pl.all().str.strip_chars().replace("", None)).with_row_index(LINE, 1)
-    filled = cells.select(pl.sum_horizontal(pl.exclude(LINE).is_not_null())).to_series() if cells.width > 1 else None
-    if filled is None or (filled > 1).sum() < 2:
-        raise InputError(f"{name} holds no table: it needs a header and at least one row of two columns.")
-    header = (filled > 1).arg_true()[0]
-    names = [label or f"column_{i}" for i, label in enumerate(cells.row(header)[1:])]
-    if twice := [label for label in names if names.count(label) > 1]:
-        raise InputError(f'{name} has two columns named "{twice[0]}". Rename or remove one.')
-    rows = cells.filter(filled > 0, pl.col(LINE) > header + 1)
-    return rows.rename(dict(zip(cells.columns[1:], names, strict=True)))
+@contextmanager
+def _reading(name: str, failures: tuple[type[Exception], ...]) -> Iterator[None]:
+    try:
+        yield
+    except failures as error:
+        cause = (str(error) or type(error).__name__).splitlines()[0].rstrip(".")
+        if isinstance(error, OSError) and error.strerror:
+            raise InputError(f"{name} cannot be read: {error.strerror}.") from None
+        if "utf-8" in cause.lower():
+            raise InputError(f'{name} is not UTF-8 throughout. Set encoding, such as "cp1252".') from None
+        if "more fields" in cause:
+            raise InputError(f"{name} has a row with more cells than the header. Look for a stray separator.") from None
+        raise InputError(f"{name} is cut short or corrupt ({cause[:160]}). Fetch it again.") from None

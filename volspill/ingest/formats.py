@@ -1,0 +1,52 @@
+"""The settings that every reader takes, and how column names are compared."""
+
+import codecs
+import re
+import unicodedata
+from typing import Literal
+
+from pydantic import Field, NonNegativeInt, field_validator
+
+from volspill.settings import Settings
+
+DATE_NAMES = (
+    *("date", "dates", "day", "observationdate", "tradedate", "quotedate", "datadate", "asofdate"),
+    *("datum", "fecha", "timeperiod", "timestamp", "datetime", "time"),
+)
+
+
+class FileFormat(Settings):
+    """How a file is written, for what cannot be told from the file itself. Every reader takes these."""
+
+    columns: dict[str, str | int] = {}  # our name -> the file's name, or its position from 0
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: Literal[".", ","] | None = None
+    day_first: bool | None = None
+    date_format: str | None = None  # as for strptime
+    header: bool | None = None
+    skip_rows: NonNegativeInt | None = None  # lines above the header
+    sheet: str | None = None
+    max_expansion: float = Field(200, ge=1)  # of an archive, as a multiple of its own size
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            if name and not isinstance(codecs.decode(b"    ", name, "ignore"), str):
+                raise LookupError
+        except (LookupError, TypeError, ValueError, AssertionError):
+            raise ValueError(f'"{name}" is not an encoding. Usual ones are "cp1252" and "shift_jis".') from None
+        return name
+
+    @field_validator("separator")
+    @classmethod
+    def _one_character(cls, separator: str | None) -> str | None:
+        if separator is not None and (len(separator.encode()) != 1 or separator in '"\r\n'):
+            raise ValueError('give one character, such as ";" or "\\t".')
+        return separator
+
+
+def plain_name(name: object) -> str:
+    """A column's name without case, accents, spaces or punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", str(name)).casefold())

@@ -1,0 +1,95 @@
+"""One plain file as a lazy frame of named columns, whose cells are still as they were saved."""
+
+import csv
+from typing import NamedTuple
+
+import polars as pl
+
+from volspill.errors import InputError, suggest
+from volspill.ingest.formats import FileFormat
+from volspill.ingest.layout import Layout, find_layout, find_separator, split_lines
+from volspill.ingest.unpack import Part
+
+HEAD_BYTES = 1 << 18
+HEAD_ROWS = 120
+
+
+class Scan(NamedTuple):
+    name: str
+    frame: pl.LazyFrame
+    layout: Layout
+    head: list[list[str]]  # the first rows of data, if they are text
+    separator: str | None = None
+
+
+def scan_part(part: Part, file_format: FileFormat) -> Scan:
+    if part.kind == "parquet":
+        return scan_frame(pl.scan_parquet(part.path, glob=False, hive_partitioning=False), part.name)
+    return _scan_workbook(part, file_format) if part.kind == "workbook" else _scan_text(part, file_format)
+
+
+def scan_frame(frame: pl.LazyFrame, name: str) -> Scan:
+    return Scan(name, frame, Layout(frame.collect_schema().names(), 0, [], []), [])
+
+
+def _scan_text(part: Part, file_format: FileFormat) -> Scan:
+    size = part.path.stat().st_size
+    with part.path.open("rb") as file:
+        lines = file.read(HEAD_BYTES).decode("utf-8-sig", "replace").split("\n")
+        file.seek(max(0, size - HEAD_BYTES))
+        last = file.read().rpartition(b"\n")[2].decode("utf-8", "replace").strip("\r\x1a")
+    lines = [f"{line}\n" for line in (lines if size <= HEAD_BYTES else lines[:-1])]
+    lines = lines[: HEAD_ROWS + (file_format.skip_rows or 0)]
+    if not any(map(str.strip, lines)):
+        raise InputError(f"{part.name} is empty. Fetch it again, or remove it.")
+    separator = file_format.separator or find_separator(lines[file_format.skip_rows or 0 :] or lines)
+    rows = split_lines(lines, separator)
+    layout = find_layout(rows, part.name, file_format)
+    head = [row for row in rows[layout.first :] if any(row)]
+    _require_whole(part.name, last, separator, head)
+    frame = pl.scan_csv(
+        part.path,
+        glob=False,
+        has_header=False,
+        separator=separator,
+        skip_lines=layout.first,
+        schema=dict.fromkeys(layout.names, pl.String),
+        missing_columns="insert",
+        raise_if_empty=False,
+    )
+    return Scan(part.name, frame, layout, head, separator)
+
+
+def _require_whole(name: str, last: str, separator: str, head: list[list[str]]) -> None:
+    """A download that broke off ends without a line break, in a row that begins as the others but is shorter."""
+    cells = next(csv.reader([last.replace("\0", " ")], delimiter=separator), [])
+    short = len(head) > 1 and 0 < len(cells) < min(map(len, head[:-1]))
+    is_note = len(cells) == 1 and head and last[:1].isalpha() and not head[0][0].startswith(last[:2])
+    if "\0" in last or last.count('"') % 2 or (short and not is_note):
+        raise InputError(f'{name} is cut short: its last line is "{last[:80].strip(chr(0))}". Fetch it again.')
+
+
+def _scan_workbook(part: Part, file_format: FileFormat) -> Scan:
+    import fastexcel
+
+    try:
+        book = fastexcel.read_excel(part.path.read_bytes())
+        if file_format.sheet is not None and file_format.sheet not in book.sheet_names:
+            raise InputError(
+                f'{part.name} has no sheet "{file_format.sheet}". {suggest(file_format.sheet, book.sheet_names)}'
+            )
+        sheet = file_format.sheet or book.sheet_names[0]
+        text = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string").to_polars()
+        exact = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="float").to_polars()
+    except fastexcel.FastExcelError as error:
+        raise InputError(f"{part.name} is not a readable workbook: {str(error).splitlines()[0]}") from None
+    # As text, numbers are rounded to nine decimals, which would leave a daily variance five digits.
+    cells = pl.DataFrame(
+        number.cast(pl.String).zip_with((written.cast(pl.Float64, strict=False) != number).fill_null(False), written)
+        for written, number in zip(text, exact, strict=True)
+    )
+    name = part.name if len(book.sheet_names) == 1 else f'{part.name} (sheet "{sheet}")'
+    rows = [[(cell or "").strip() for cell in row] for row in cells.head(HEAD_ROWS).rows()]
+    layout = find_layout(rows, name, file_format)
+    frame = cells.slice(layout.first).rename(dict(zip(cells.columns, layout.names, strict=True)))
+    return Scan(name, frame.lazy(), layout, rows[layout.first :])
