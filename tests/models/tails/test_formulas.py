@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+from scipy import signal, stats
+
+from tests.naive import tails as naive
+from volspill import InputError
+from volspill.models.tails.gmm import long_run_variance
+from volspill.models.tails.moments import fit_option_tail, fit_return_tail
+from volspill.models.tails.pareto import ParetoTail
+from volspill.simulate.tail_prices import put_prices
+from volspill.simulate.tails import MONEYNESS, OPTION_INTENSITIES, OPTION_TAILS, tail_markets
+
+SIDES = [(MONEYNESS[0], 1 / 0.925), (MONEYNESS[1], 1.075)]
+
+
+@pytest.mark.parametrize("shape", [-0.6, -0.1, 0.0, 1e-12, 0.25, 0.7])
+@pytest.mark.parametrize(("levels", "threshold"), SIDES)
+def test_prices_and_variances_equal_plain_quadrature(shape, levels, threshold):
+    tail = ParetoTail(shape, 0.04, threshold)
+    for level in levels[::2]:
+        assert tail.tail_measure(level) == pytest.approx(naive.tail_measure(level, *tail), rel=1e-6)
+        assert tail.tail_variance(level) == pytest.approx(naive.tail_variance(level, *tail), rel=1e-6)
+
+
+def test_prices_equal_the_closed_forms_of_appendix_b():
+    for tail, levels in zip(OPTION_TAILS, MONEYNESS, strict=True):
+        closed = [naive.appendix_b(level, tail.shape, tail.scale) for level in levels]
+        np.testing.assert_allclose(tail.tail_measure(levels), closed, rtol=1e-10)
+
+
+def test_nothing_lies_beyond_the_end_of_a_bounded_tail():
+    tail = ParetoTail(-0.5, 0.01, 1.075)
+    assert tail.survival(1.1) == tail.tail_measure(1.1) == tail.tail_measure(0.8) == tail.tail_variance(1.2) == 0
+
+
+@pytest.mark.parametrize("shape", [-0.3, 0.0, 0.3, 0.7, 0.95])
+@pytest.mark.parametrize("scale", [0.02, 0.2])
+@pytest.mark.parametrize(("levels", "threshold"), SIDES)
+def test_exact_prices_give_back_their_parameters(shape, scale, levels, threshold):
+    measures = np.outer(np.linspace(1, 3, 30), ParetoTail(shape, scale, threshold).tail_measure(levels))
+    np.testing.assert_allclose(fit_option_tail(measures, levels, 0.95).estimate, [shape, scale, 2], atol=1e-7)
+
+
+def test_both_fits_equal_their_twins():
+    data = tail_markets(1500, ["US"]).isel(market=0)
+    for side, sign in enumerate((-1, 1)):
+        measures = data["tail_measure"].to_numpy()[:, 3 * side : 3 * side + 3]
+        ours = fit_option_tail(measures, MONEYNESS[side], 0.95).estimate
+        np.testing.assert_allclose(ours, naive.option_fit(measures, MONEYNESS[side]), rtol=1e-6)
+        arguments = sign * data["returns"].to_numpy(), data["variance"].to_numpy(), 0.006
+        np.testing.assert_allclose(fit_return_tail(*arguments, 0.95).estimate, naive.return_fit(*arguments), rtol=1e-5)
+
+
+@pytest.mark.parametrize("shape", [-0.3, 0.0, 0.3])
+def test_standard_errors_of_independent_jumps_are_those_of_the_likelihood(shape):
+    days, random = 40_000, np.random.default_rng(0)
+    moves = np.log(stats.genpareto.rvs(shape, np.exp(0.006), 0.002, (days, 1), random_state=random))
+    fit = fit_return_tail(moves, 1e-4 * (2 + np.sin(np.arange(days) / 20)), 0.006, 0.95)
+    errors = np.array([1 + shape, 0.002 * np.sqrt(2 * (1 + shape))]) / np.sqrt(days)  # Smith (1987)
+    np.testing.assert_allclose(fit.std_error[:2], errors, rtol=0.15)
+    assert (np.abs(fit.estimate[:2] - [shape, 0.002]) < 4 * errors).all()
+
+
+@pytest.mark.parametrize("root", [0.0, 0.95])
+def test_long_run_variance_of_an_autoregression(root):
+    series = signal.lfilter([1], [1, -root], np.random.default_rng(0).standard_normal(100_000))
+    assert long_run_variance(series) == pytest.approx((1 - root) ** -2, rel=0.15)
+
+
+@pytest.mark.parametrize("means", [[0.02, 0.02, 0.02], [0.01, 0.02, 0.03], [0.03, 0.028, 0.01], [0.03, 0.001, 0.001]])
+def test_prices_that_no_tail_gives_are_refused(means):
+    with pytest.raises(InputError, match="moment conditions have no solution"):
+        fit_option_tail(np.tile(means, (30, 1)), MONEYNESS[1], 0.95)
+
+
+def test_jumps_that_no_tail_gives_are_refused():
+    variance = np.linspace(1e-4, 2e-4, 60)
+    with pytest.raises(InputError, match="moment conditions have no solution"):
+        fit_return_tail(np.full((60, 1), 0.01), variance, 0.006, 0.95)
+    moves = 0.006 + np.random.default_rng(0).exponential(0.002, (60, 1))
+    with pytest.raises(InputError, match="its instrument"):
+        fit_return_tail(moves, np.full(60, 1e-4), 0.006, 0.95)
+
+
+def _puts(levels, years, diffusion, intensity):
+    return put_prices(
+        np.array([levels]), np.array([years]), np.array([diffusion]), np.array([intensity]), OPTION_TAILS
+    )[0]
+
+
+def test_simulated_prices_without_jumps_are_black_prices():
+    levels, spread = np.array([0.9, 0.97, 1.0, 1.05]), 0.2 * np.sqrt(0.1)
+    d = np.log(levels) / spread + spread / 2
+    black = levels * stats.norm.cdf(d) - stats.norm.cdf(d - spread)
+    np.testing.assert_allclose(_puts(levels, 0.1, 0.04, [0, 0]), black, atol=1e-6)
+
+
+def test_simulated_prices_equal_monte_carlo_and_tend_to_appendix_b():
+    levels = [0.8, 0.9, 1.0, 1.08]
+    sides = [(intensity, *tail) for intensity, tail in zip(OPTION_INTENSITIES, OPTION_TAILS, strict=True)]
+    prices, errors = naive.simulated_puts(levels, 0.04, 0.02, sides, 400_000, np.random.default_rng(0))
+    assert (np.abs(_puts(levels, 0.04, 0.02, OPTION_INTENSITIES) - prices) < 4 * errors).all()
+    soon = _puts(MONEYNESS.ravel(), 1e-4, 0.1, OPTION_INTENSITIES) - np.maximum(MONEYNESS.ravel() - 1, 0)
+    limit = [i * tail.tail_measure(k) for i, tail, k in zip(OPTION_INTENSITIES, OPTION_TAILS, MONEYNESS, strict=True)]
+    np.testing.assert_allclose(soon / 1e-4, np.ravel(limit), rtol=0.02)

@@ -1,0 +1,128 @@
+"""The series that tail fits read, checked and put on one date axis."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from volspill.errors import InputError
+from volspill.kernels.jit import Array
+from volspill.models.panel import as_panel, markets_of, match_markets, show_date
+from volspill.models.results import INHERITED
+from volspill.models.units import check_units
+
+_THIRD_DIMS = {"tail_measure": "moneyness", "returns": "interval"}
+_UNNAMED = "series"
+
+
+def gather(inputs: Mapping[str, Any]) -> xr.Dataset:
+    """The inputs on the union of their dates, for the markets that all have.
+
+    `listed` marks the dates of the first input, which are those that get a result.
+    """
+    arrays = match_markets({name: _labelled(data, name) for name, data in inputs.items()})
+    for name, array in arrays.items():
+        if array["date"].dtype.kind != "M":
+            raise InputError(f"{name} needs dates, and its rows are only numbered.")
+        if name.endswith("variance"):
+            check_units(array, name.replace("continuous", "realized"), name)
+    dates = np.unique(np.concatenate([array["date"].to_numpy() for array in arrays.values()]))
+    data = xr.Dataset({name: array.reindex(date=dates).drop_attrs() for name, array in arrays.items()})
+    data["listed"] = ("date", np.isin(dates, next(iter(arrays.values()))["date"].to_numpy()))
+    data.attrs = {key: array.attrs[key] for array in arrays.values() for key in INHERITED if key in array.attrs}
+    if "tail_measure" in data:
+        _check_measures(data["tail_measure"])
+    if "returns" in data:
+        _check_returns(data)
+    return data
+
+
+def check_levels(moneyness: Array) -> None:
+    """Refuse anything but three different levels of K / F on each side of 1."""
+    distinct = np.unique(moneyness)
+    if len(moneyness) != 6 or len(distinct) != 6 or not (distinct[0] > 0 and distinct[2] < 1 < distinct[3]):
+        raise InputError(
+            f"moneyness is {', '.join(f'{level:g}' for level in moneyness[:12])}, but the fit needs three different "
+            "levels of strike / forward below 1 and three above, such as 0.9, 0.9125, 0.925, 1.075, 1.0875, 1.1."
+        )
+
+
+def _labelled(data: Any, name: str) -> xr.DataArray:
+    if isinstance(data, xr.Dataset | xr.DataTree) and name in data.data_vars:
+        data = data[name]
+    if name in _THIRD_DIMS:
+        return _as_cube(data, name, _THIRD_DIMS[name])
+    if isinstance(data, xr.DataArray | pd.Series) and data.ndim == 1:
+        data = data.rename(_UNNAMED)  # "rv" names a variable, not a market
+    return as_panel(data, name)
+
+
+def _as_cube(data: Any, name: str, dim: str) -> xr.DataArray:
+    """A (date, market, `dim`) array, from such an array, a long frame, or one market's wide frame."""
+    if not isinstance(data, xr.DataArray):
+        data = _from_frame(data, name, dim)
+    if dim not in data.dims:
+        raise InputError(f"{name} must be by date, market and {dim}, not by {', '.join(map(str, data.dims))}.")
+    if "market" not in data.dims:
+        data = data.expand_dims("market") if "market" in data.coords else data.expand_dims(market=[_UNNAMED])
+    markets = markets_of(data)
+    panels = [
+        as_panel(data.isel(market=column, drop=True).rename({dim: "market"}), f"{name} of {market}")
+        for column, market in enumerate(markets)
+    ]
+    coords = {"date": panels[0]["date"].to_numpy(), "market": np.array(markets, object)}
+    values = np.stack([panel.to_numpy() for panel in panels], axis=1)
+    cube = xr.DataArray(values, coords, ("date", "market", dim), attrs=data.attrs)
+    if dim != "moneyness":
+        return cube
+    levels = pd.to_numeric(markets_of(panels[0]), errors="coerce").astype(float)
+    check_levels(levels)
+    return cube.assign_coords(moneyness=levels).sortby("moneyness")
+
+
+def _from_frame(frame: Any, name: str, dim: str) -> xr.DataArray:
+    if dim not in getattr(frame, "columns", ()):
+        return as_panel(frame, name).rename(market=dim)
+    frame = frame if isinstance(frame, pd.DataFrame) else frame.to_pandas()
+    keys = [key for key in ("date", "market", dim) if key in frame.columns]
+    if keys[0] != "date" or name not in frame.columns:
+        raise InputError(f"A long frame of {name} needs the columns date, {dim} and {name}, and may have market.")
+    if (twice := frame.duplicated(keys)).any():
+        raise InputError(f"{name} has two rows for {', '.join(map(str, frame[keys][twice].iloc[0]))}. Keep one.")
+    return frame.set_index(keys)[name].to_xarray()
+
+
+def _check_measures(measures: xr.DataArray) -> None:
+    values, markets = measures.to_numpy(), markets_of(measures)
+    if len(bad := np.argwhere(values <= 0)):
+        row, column, level = bad[0]
+        raise InputError(
+            f"tail_measure: {markets[column]} is {values[row, column, level]:g} on "
+            f"{show_date(measures['date'].to_numpy()[row])}, but it must be positive. Use NaN for a missing price."
+        )
+    for column, market in enumerate(markets):
+        known = values[:, column][~np.isnan(values[:, column])]
+        if len(known) and np.median(known) > 2:
+            raise InputError(
+                f"tail_measure: the median of {market} is {np.median(known):.4g}, but it must be a price over the "
+                "forward and over the years to expiry, such as 0.03. Take it from option_tails."
+            )
+
+
+def _check_returns(data: xr.Dataset) -> None:
+    squares = np.nansum(data["returns"].to_numpy() ** 2, axis=2)
+    for market, total, continuous in zip(
+        markets_of(data), squares.T, data["continuous_variance"].to_numpy().T, strict=True
+    ):
+        both = (total > 0) & (continuous > 0)
+        if not both.any():
+            raise InputError(
+                f"{market} has no date with both returns and continuous_variance. Check that they overlap."
+            )
+        if not 0.2 < (ratio := np.median(total[both] / continuous[both])) < 20:
+            raise InputError(
+                f"returns: a day's squares sum to {ratio:.4g} times the continuous_variance of {market}. They must be "
+                "the intraday log returns behind it, as decimals. If they are in percent, divide them by 100."
+            )

@@ -1,0 +1,145 @@
+"""What the three tail estimators share: one fit to a sample, and every day priced with its parameters."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import Field, field_validator
+
+from volspill.errors import InputError
+from volspill.kernels.jit import Array
+from volspill.kernels.status import AFTER_LAST_FIT
+from volspill.models.panel import markets_of
+from volspill.models.periods import Frequency, in_complete_period
+from volspill.models.results import Variable, inherit, label
+from volspill.models.tails.gmm import Estimates
+from volspill.models.tails.inputs import gather
+from volspill.models.tails.pareto import SIDES, ParetoTail, jump_size
+from volspill.settings import Settings
+
+Values = dict[str, Array]
+BY_SIDE = ("market", "side")
+DAILY = ("date", "market")
+_SUFFIXES = {"": "", "_std_error": "standard error of ", "_lower": "lower bound of ", "_upper": "upper bound of "}
+_LOOKS_AHEAD = "uses tail parameters fitted to the whole sample: known at its end, and rewritten by each refit"
+
+
+class TailMethod(Settings):
+    """Settings common to the tail estimators. Subclasses give `parameters` and `daily`."""
+
+    left: float = Field(0.9, gt=0, lt=1)
+    right: float = Field(1.1, gt=1, le=100)
+    jump_sizes: tuple[float, ...] = Field((-0.2, -0.1, -0.075, 0.075, 0.1, 0.2), min_length=1, max_length=100)
+    level: float = Field(0.95, gt=0, lt=1)
+    refit: Frequency | Literal["always"] = "always"
+
+    method: ClassVar[str]
+    series: ClassVar[tuple[str, ...]]  # the first one's dates are those of the result
+    variables: ClassVar[Mapping[str, Variable]]
+    unfitted: ClassVar[tuple[str, ...]] = ("status",)  # variables that use no later data
+
+    @field_validator("jump_sizes")
+    @classmethod
+    def _possible_moves(cls, sizes: tuple[float, ...]) -> tuple[float, ...]:
+        if not all(-1 < size < 5 and size for size in sizes):
+            raise InputError("Each must be a price change other than 0, from -1 to 5: -0.1 is a fall of 10%.")
+        return tuple(sorted(set(sizes)))
+
+    @abstractmethod
+    def parameters(self, sample: xr.Dataset) -> Values:
+        """The undated variables."""
+
+    @abstractmethod
+    def daily(self, data: xr.Dataset, fit: Values) -> Values:
+        """The dated variables on every row of `data`, given the undated ones."""
+
+    def estimate(self, sample: xr.Dataset) -> xr.Dataset:
+        fit = self.parameters(sample)
+        return self._labelled(sample, self.daily(sample, fit), sample["listed"].to_numpy(), fit)
+
+    def later_days(self, data: xr.Dataset, fit: xr.Dataset, sample_end: np.datetime64) -> xr.Dataset:
+        """The days after `sample_end`, priced with the parameters in `fit`."""
+        undated = {str(name): array.to_numpy() for name, array in fit.data_vars.items() if "date" not in array.dims}
+        values = self.daily(data, undated)
+        values["status"] = values["status"] | AFTER_LAST_FIT
+        return self._labelled(data, values, data["listed"].to_numpy() & (data["date"].to_numpy() > sample_end), {})
+
+    def run(self, *series: Any) -> xr.Dataset:
+        """The result for the inputs named by `self.series`, as a study would store it."""
+        data = gather(dict(zip(self.series, series, strict=True)))
+        dates = data["date"].to_numpy()
+        size = len(dates) if self.refit == "always" else int(in_complete_period(dates, self.refit).sum())
+        if not size:
+            raise InputError(f'refit = "{self.refit}" needs data for one whole such period. Add data, or use "always".')
+        result = self.estimate(data.isel(date=slice(size)))
+        if size < len(dates):
+            later = self.later_days(data, result, dates[size - 1])
+            dated = xr.concat([result[list(later.data_vars)], later], "date", data_vars="all")
+            result = result.drop_dims("date").assign(dated.data_vars)
+        return inherit(result, data.attrs)
+
+    def unit_variances(self, tails: Sequence[Sequence[ParetoTail]]) -> Array:
+        """The variance (market, side) beyond `left` and `right` of one jump a year from each tail."""
+        return np.array([[left.tail_variance(self.left), right.tail_variance(self.right)] for left, right in tails])
+
+    def jumps_beyond(self, tails: Sequence[Sequence[ParetoTail]], intensity: Array) -> Array:
+        """Tables 2 and 4: jumps a year (market, jump size). A size inside the tail's threshold has none to give."""
+        table = np.full((len(tails), len(self.jump_sizes)), np.nan)
+        for market, column in np.ndindex(table.shape):
+            side, size = int(self.jump_sizes[column] > 0), jump_size(1 + self.jump_sizes[column])
+            if size > tails[market][side].threshold - 1e-12:
+                table[market, column] = intensity[market, side] * tails[market][side].survival(size)
+        return table
+
+    def refuse_inside(self, left: float, right: float, what: str) -> None:
+        """Refuse a premium's threshold that is nearer the money than the tail that was fitted."""
+        for name, wanted, fitted in (("left", self.left, left), ("right", self.right, right)):
+            if jump_size(wanted) < jump_size(fitted) - 1e-12:
+                raise InputError(
+                    f"{name} = {wanted:g} is nearer the money than {fitted:.6g}, where {what} starts the fitted tail. "
+                    "Move one of them."
+                )
+
+    def _labelled(self, data: xr.Dataset, daily: Values, rows: Array, fit: Values) -> xr.Dataset:
+        dates = data["date"].to_numpy()[rows]
+        coords = {"date": dates, "market": markets_of(data), "side": SIDES, "jump_size": self.jump_sizes}
+        own = next(cls for cls in type(self).__mro__ if "method" in vars(cls) and issubclass(cls, TailMethod))
+        settings = {name: getattr(self, name) for name in own.model_fields}
+        values = {name: array[rows] for name, array in daily.items()} | fit
+        result = label(self.method, self.variables, values, coords, settings)
+        result.attrs["looks_ahead"] = _LOOKS_AHEAD
+        for name, variable in result.variables.items():
+            if name in values and name not in self.unfitted:
+                variable.attrs["looks_ahead"] = _LOOKS_AHEAD
+            if "sign" in settings and str(name).endswith(("premium", "fear_index")):
+                variable.attrs["sign"] = settings["sign"]
+        return result
+
+
+def declare_parameters(parameters: Mapping[str, tuple[str, str]]) -> dict[str, Variable]:
+    """Each parameter's estimate, standard error and interval, from its units and its long name."""
+    return {
+        name + suffix: Variable(BY_SIDE, units, prefix + long_name)
+        for name, (units, long_name) in parameters.items()
+        for suffix, prefix in _SUFFIXES.items()
+    }
+
+
+def fit_each_tail(
+    markets: Sequence[str], measure: str, names: Sequence[str], fit: Callable[[int, int], Estimates]
+) -> Values:
+    """The variables of `declare_parameters`, from `fit(market, side)`."""
+    table = np.empty((len(markets), len(SIDES), len(_SUFFIXES), len(names)))
+    for market, side in np.ndindex(table.shape[:2]):
+        try:
+            table[market, side] = fit(market, side)
+        except InputError as error:
+            raise InputError(f"{markets[market]}, {measure} {SIDES[side]} tail: {error}") from None
+    return {name + suffix: table[:, :, i, j] for j, name in enumerate(names) for i, suffix in enumerate(_SUFFIXES)}
+
+
+def pareto_tails(shape: Array, scale: Array, thresholds: Sequence[float]) -> list[list[ParetoTail]]:
+    """Each market's left and right tail."""
+    return [list(map(ParetoTail, shapes, scales, thresholds)) for shapes, scales in zip(shape, scale, strict=True)]

@@ -1,0 +1,73 @@
+"""A generalized Pareto tail of jump sizes, and what one jump a year from it is worth.
+
+A log jump x has the size e^|x| on either side, so a fall to 0.925 of the price has the size 1 / 0.925.
+"""
+
+import functools
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from volspill.kernels.jit import Array
+
+Side = Literal["left", "right"]
+SIDES: tuple[Side, Side] = ("left", "right")
+
+
+def jump_size(moneyness: ArrayLike) -> Array:
+    """The size of the jump that multiplies the price by `moneyness`."""
+    ratio = np.asarray(moneyness, float)
+    return np.maximum(ratio, 1 / ratio)
+
+
+class ParetoTail(NamedTuple):
+    """Sizes beyond `threshold` exceed it by u with probability (1 + shape u / scale)^(-1 / shape).
+
+    A shape of zero is the exponential tail, and a negative one ends at threshold - scale / shape.
+    """
+
+    shape: float
+    scale: float
+    threshold: float
+
+    def survival(self, size: ArrayLike) -> Array:
+        """The share of the jumps beyond the threshold that are also beyond `size`."""
+        excess = (np.asarray(size, float) - self.threshold) / self.scale
+        if self.shape == 0:
+            return np.exp(-excess)
+        with np.errstate(divide="ignore"):
+            return np.exp(-np.log1p(np.maximum(self.shape * excess, -1)) / self.shape)
+
+    def sizes(self, exponential: Array, beyond: ArrayLike) -> Array:
+        """The sizes of jumps past `beyond`, as a function of standard exponential variables."""
+        start = np.asarray(beyond, float)
+        growth = np.expm1(np.minimum(self.shape * exponential, 600)) / self.shape if self.shape else exponential
+        return start + self._scale_at(start) * growth
+
+    def tail_measure(self, moneyness: ArrayLike) -> Array:
+        """Appendix B, for unit intensity: the yearly payoff of a put (below 1) or a call, over the forward.
+
+        The put's hypergeometric form needs a positive shape, so its payoff is integrated instead.
+        """
+        strike, size = np.asarray(moneyness, float), jump_size(moneyness)
+        nodes, weights = _laguerre()
+        put = strike - (1 / self.sizes(nodes, size[..., None])) @ weights
+        call = self._scale_at(size) / (1 - self.shape) if self.shape < 1 else np.inf
+        return self.survival(size) * np.where(strike < 1, put, call)
+
+    def tail_variance(self, moneyness: float) -> float:
+        """Eq. 7's integral of x^2 over the jumps beyond `moneyness`, for unit intensity."""
+        size = jump_size(moneyness)
+        nodes, weights = _laguerre()
+        return float(self.survival(size) * (np.log(self.sizes(nodes, size)) ** 2 @ weights))
+
+    def _scale_at(self, size: Array) -> Array:
+        """Excesses over any higher threshold are generalized Pareto too, with this scale."""
+        return np.maximum(self.scale + self.shape * (size - self.threshold), 0)
+
+
+@functools.cache
+def _laguerre() -> tuple[Array, Array]:
+    """Nodes and weights for a mean over a standard exponential variable, in which every payoff here is smooth."""
+    return np.polynomial.laguerre.laggauss(80)

@@ -1,0 +1,132 @@
+"""`vs.physical_tails`: the jump tails of intraday returns."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
+from pydantic import Field, PositiveInt
+
+from volspill.kernels.jit import Array
+from volspill.kernels.status import FLOORED, LONG_GAP, NO_DATA
+from volspill.models.panel import markets_of, spans_gap
+from volspill.models.results import Variable, status_variable
+from volspill.models.tails.gmm import Estimates
+from volspill.models.tails.method import (
+    BY_SIDE,
+    DAILY,
+    TailMethod,
+    Values,
+    declare_parameters,
+    fit_each_tail,
+    pareto_tails,
+)
+from volspill.models.tails.moments import fit_return_tail
+from volspill.models.tails.pareto import ParetoTail
+from volspill.models.units import TRADING_DAYS
+
+PARAMETERS = {
+    "physical_shape": ("1", "generalized Pareto shape of intraday jumps"),
+    "physical_scale": ("1", "generalized Pareto scale of intraday jumps"),
+    "physical_intercept": ("jumps a year", "intensity beyond jump_threshold at zero continuous variance"),
+    "physical_slope": ("jumps a year per annualised variance", "slope of that intensity in continuous variance"),
+}
+VARIABLES = declare_parameters(PARAMETERS) | {
+    "tick_days": Variable(("market",), "1", "days in the fit, with returns and a continuous variance"),
+    "jumps": Variable(BY_SIDE, "1", "returns beyond jump_threshold"),
+    "diffusive_share": Variable(BY_SIDE, "1", "share of those that normal returns of each day's variance would give"),
+    "floored_share": Variable(BY_SIDE, "1", "share of the sample's tick days whose intensity is floored at zero"),
+    "physical_jumps_beyond": Variable(("market", "jump_size"), "jumps a year", "mean physical intensity"),
+    "physical_intensity": Variable((*DAILY, "side"), "jumps a year", "physical intensity beyond jump_threshold"),
+    "physical_tail_variance": Variable(
+        (*DAILY, "side"), "annualised variance", "physical variance of the jumps beyond left or right"
+    ),
+    "status": status_variable(*DAILY),
+}
+
+
+class PhysicalTails(TailMethod):
+    """The settings of `physical_tails`, and its computation."""
+
+    jump_threshold: float = Field(0.006, gt=0, lt=0.2)
+    horizon: int = Field(10, ge=1, le=252)
+    max_gap: PositiveInt = 14
+
+    method: ClassVar[str] = "physical_tails"
+    series: ClassVar[tuple[str, ...]] = ("returns", "continuous_variance")
+    variables: ClassVar[Mapping[str, Variable]] = VARIABLES
+
+    def parameters(self, sample: xr.Dataset) -> Values:
+        self.refuse_inside(math.exp(-self.jump_threshold), math.exp(self.jump_threshold), "jump_threshold")
+        returns, variance = sample["returns"].to_numpy(), sample["continuous_variance"].to_numpy()
+        intervals = (~np.isnan(returns)).sum(axis=2)
+        usable = (intervals > 0) & ~np.isnan(variance)
+
+        def fit_tail(market: int, side: int) -> Estimates:
+            days = usable[:, market]
+            moves = returns[days, market] if side else -returns[days, market]
+            return fit_return_tail(moves, variance[days, market], self.jump_threshold, self.level)
+
+        fit = fit_each_tail(markets_of(sample), "physical", list(PARAMETERS), fit_tail)
+        beyond = (returns < -self.jump_threshold, returns > self.jump_threshold)
+        jumps = np.column_stack([(side.sum(axis=2) * usable).sum(axis=0) for side in beyond])
+        line = self._line(sample, fit)[0]
+        days = usable.sum(axis=0)
+        return fit | {
+            "tick_days": days,
+            "jumps": jumps,
+            "diffusive_share": self._normal_exceedances(variance, intervals * usable)[:, None] / jumps,
+            "floored_share": (line < 0).sum(axis=0) / np.maximum((~np.isnan(line)).sum(axis=0), 1),
+            "physical_jumps_beyond": self.jumps_beyond(self._physical(fit), TRADING_DAYS * jumps / days[:, None]),
+        }
+
+    def daily(self, data: xr.Dataset, fit: Values) -> Values:
+        line, gaps = self._line(data, fit)
+        intensity = np.maximum(line, 0)
+        return {
+            "physical_intensity": intensity,
+            "physical_tail_variance": intensity * self.unit_variances(self._physical(fit)),
+            "status": np.isnan(line).any(axis=2) * NO_DATA | (line < 0).any(axis=2) * FLOORED | gaps * LONG_GAP,
+        }
+
+    def _line(self, data: xr.Dataset, fit: Values) -> tuple[Array, Array]:
+        """Eq. 13 (date, market, side) at the mean variance of the last `horizon` days, and whether they span a gap."""
+        variance, dates = data["continuous_variance"].to_numpy(), data["date"].to_numpy()
+        trailing, gaps = np.full(variance.shape, np.nan), np.zeros(variance.shape, bool)
+        for market, series in enumerate(variance.T):
+            days = np.flatnonzero(~np.isnan(series))
+            if len(lasts := np.arange(self.horizon - 1, len(days))):
+                trailing[days[lasts], market] = sliding_window_view(series[days], self.horizon).mean(axis=1)
+                gaps[days[lasts], market] = spans_gap(dates[days], lasts - self.horizon + 1, lasts, self.max_gap)
+        return fit["physical_intercept"] + fit["physical_slope"] * TRADING_DAYS * trailing[:, :, None], gaps
+
+    def _physical(self, fit: Values) -> list[list[ParetoTail]]:
+        return pareto_tails(fit["physical_shape"], fit["physical_scale"], 2 * [math.exp(self.jump_threshold)])
+
+    def _normal_exceedances(self, variance: Array, intervals: Array) -> Array:
+        """How many returns of each market would pass the threshold on one side if none were a jump."""
+        from scipy.special import ndtr
+
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.nansum(intervals * ndtr(-self.jump_threshold * np.sqrt(intervals / variance)), axis=0)
+
+
+def physical_tails(*, returns: Any, continuous_variance: Any, **settings: Any) -> xr.Dataset:
+    """Generalized Pareto tails of intraday jumps, and their intensity, by GMM (Raczko 2015, Appendix D).
+
+    On each side, intensity_t = max(0, intercept + slope x the annualised continuous variance of the last
+    `horizon` days).
+
+    Args:
+        returns: Intraday log returns by date, market and interval, padded with NaN; or a frame, long or with a
+            column for each interval.
+        continuous_variance: Their truncated daily variance, by date and market.
+        **settings: `jump_threshold` (0.006), the absolute log return beyond which a return is a jump; `horizon`
+            (10); `max_gap` (14); and `left`, `right`, `jump_sizes`, `level` and `refit`, as in `risk_neutral_tails`.
+
+    Example:
+        >>> vs.physical_tails(returns=returns, continuous_variance=cv, jump_threshold=0.003)["physical_shape"]
+    """
+    return PhysicalTails(**settings).run(returns, continuous_variance)

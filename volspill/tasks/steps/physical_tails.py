@@ -1,0 +1,13 @@
+"""The output `physical_tails`."""
+
+from typing import Literal
+
+from volspill.models.tails.physical import PhysicalTails
+from volspill.tasks.references import Reference
+from volspill.tasks.tail_step import TailStep
+
+
+class PhysicalTailsStep(PhysicalTails, TailStep):
+    kind: Literal["physical_tails"] = "physical_tails"
+    returns: Reference
+    continuous_variance: Reference

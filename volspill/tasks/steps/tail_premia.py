@@ -1,0 +1,16 @@
+"""The output `tail_premia`."""
+
+from typing import Literal
+
+from volspill.models.tails.premia import TailPremia
+from volspill.tasks.references import Reference
+from volspill.tasks.tail_step import TailStep
+
+
+class TailPremiaStep(TailPremia, TailStep):
+    kind: Literal["tail_premia"] = "tail_premia"
+    tail_measure: Reference
+    implied_variance: Reference
+    returns: Reference
+    realized_variance: Reference
+    continuous_variance: Reference
