@@ -1,0 +1,1 @@
+"""How markets move together: correlations, their dynamics, and tests of contagion."""

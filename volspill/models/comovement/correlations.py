@@ -1,0 +1,147 @@
+"""`vs.correlations`: same-day and lagged correlations by period, or correlations in rolling windows."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from volspill.errors import InputError, warn
+from volspill.kernels.jit import Array
+from volspill.kernels.rolling_correlation import centred_products, sign_products
+from volspill.kernels.status import LONG_GAP, SINGULAR
+from volspill.models.comovement.measures import FEWEST_ROWS, Level, Measures, blank_estimates, correlate
+from volspill.models.comovement.samples import (
+    ByPeriod,
+    enough_rows,
+    gap_status,
+    gathered,
+    require_markets,
+    with_regime,
+)
+from volspill.models.panel import align, as_panel, markets_of, refuse_degenerate, spans_gap, usual_max_gap
+from volspill.models.results import Variable, label, status_variable
+
+MOST_ROLLING_CELLS = 250_000_000  # 2 GB
+
+ESTIMATES = {
+    "correlation": "correlation",
+    "correlation_lower": "lower end of the correlation's interval",
+    "correlation_upper": "upper end of the correlation's interval",
+    "std_error": "standard error of the correlation, allowing for persistence",
+    "p_value": "two-sided p-value of no correlation",
+}
+_SAME_DAY, _LAGGED = ("period", "measure", "market", "other"), ("period", "measure", "receiver", "source")
+VARIABLES = {
+    **{name: Variable(_SAME_DAY, "1", meaning) for name, meaning in ESTIMATES.items()},
+    **{f"lagged_{name}": Variable(_LAGGED, "1", f"{text}; the source is lagged") for name, text in ESTIMATES.items()},
+    "table": Variable(_SAME_DAY, "1", "same-day correlations; below the diagonal, those with `market` lagged"),
+    "observations": Variable(("period",), "rows", "rows in the period"),
+    "status": status_variable(*_SAME_DAY),
+}
+ROLLING_VARIABLES = {
+    "correlation": Variable(("date", "measure", "market", "other"), "1", "correlation in the window"),
+    "mean_correlation": Variable(("date", "measure"), "1", "correlation in the window, mean over pairs"),
+    "status": status_variable("date"),
+}
+
+
+class Correlations(ByPeriod):
+    """The settings of `correlations`, and its computation."""
+
+    measures: Measures = ["pearson", "kendall"]
+    window: int | None = Field(None, ge=3)
+    lag: int = Field(1, ge=1)
+    level: Level = 0.95
+
+    def arrange(self, series: Any, regime: Any = None) -> xr.Dataset:
+        panel = as_panel(series)
+        require_markets(panel, "A correlation")
+        panel = align(panel)
+        rows = panel.sizes["date"]
+        if self.window and self.window > rows:
+            raise InputError(f"window is {self.window}, but the markets have {rows} rows in common. Shorten it.")
+        if self.window and regime is not None:
+            raise InputError("A regime is a period, and rolling correlations have none. Remove regime or window.")
+        if rows > 1:
+            refuse_degenerate(panel, collinear=False)
+        data = with_regime(gathered({"series": panel}, panel), regime)
+        return data.assign_attrs(max_gap=usual_max_gap(panel["date"].to_numpy()))
+
+    def estimate(self, data: xr.Dataset) -> xr.Dataset:
+        series, dates, markets = data["series"].to_numpy(), data["date"].to_numpy(), markets_of(data)
+        samples, n = self.samples(data), len(markets)
+        same_day, lagged = (blank_estimates(len(samples), len(self.measures), n, n) for _ in range(2))
+        for p, (period, inside) in enumerate(samples.items()):
+            rows = np.flatnonzero(inside)
+            if not enough_rows(period, len(rows), FEWEST_ROWS + self.lag):
+                continue
+            later = rows[rows >= self.lag]
+            now, after, before = series[rows].T, series[later].T, series[later - self.lag].T
+            for (m, measure), i, j in itertools.product(enumerate(self.measures), range(n), range(n)):
+                lagged[p, m, i, j] = correlate(after[i], before[j], measure, self.level)
+                if j <= i:
+                    same_day[p, m, i, j] = same_day[p, m, j, i] = correlate(now[i], now[j], measure, self.level)
+            lagged["status"][p] |= gap_status(dates, later, self.lag)
+            if flat := [market for market, moves in zip(markets, np.ptp(now, axis=1), strict=True) if not moves]:
+                warn(f'{", ".join(flat)} is constant in the period "{period}", so its correlations there are missing.')
+        below = np.tri(n, k=-1, dtype=bool)
+        values = {name: same_day[name] for name in ESTIMATES} | {f"lagged_{name}": lagged[name] for name in ESTIMATES}
+        values |= {
+            "table": np.where(below, lagged["correlation"].swapaxes(2, 3), same_day["correlation"]),
+            "observations": [inside.sum() for inside in samples.values()],
+            "status": same_day["status"] | lagged["status"].swapaxes(2, 3),
+        }
+        coords = {"period": list(samples), "measure": self.measures} | dict.fromkeys(
+            _SAME_DAY[2:] + _LAGGED[2:], markets
+        )
+        return label("correlations", VARIABLES, values, coords, self.recorded(Correlations), data)
+
+    def roll(self, data: xr.Dataset, rows: Array) -> xr.Dataset:
+        """The correlations of the windows that end at `rows`."""
+        assert self.window
+        series, dates, markets = np.ascontiguousarray(data["series"].T), data["date"].to_numpy(), markets_of(data)
+        if (cells := len(rows) * len(self.measures) * len(markets) ** 2) > MOST_ROLLING_CELLS:
+            raise InputError(
+                f"These windows hold {cells:,} correlations, and the limit in memory is {MOST_ROLLING_CELLS:,}. "
+                "Take fewer markets or one measure, or run them as a study."
+            )
+        correlation = np.empty((len(rows), len(self.measures), len(markets), len(markets)))
+        for m, measure in enumerate(self.measures):
+            products = (sign_products if measure == "kendall" else centred_products)(series, rows, self.window)
+            roots = np.sqrt(np.diagonal(products, axis1=1, axis2=2))
+            with np.errstate(invalid="ignore"):
+                correlation[:, m] = np.clip(products / (roots[:, :, None] * roots[:, None, :]), -1, 1)
+        mean = correlation[:, :, *np.triu_indices(len(markets), 1)].mean(axis=2)
+        gaps = spans_gap(dates, rows - self.window + 1, rows, data.attrs["max_gap"])
+        status = LONG_GAP * gaps | SINGULAR * np.isnan(mean).any(axis=1)
+        values = {"correlation": correlation, "mean_correlation": mean, "status": status}
+        coords = {"date": dates[rows], "measure": self.measures, "market": markets, "other": markets}
+        settings = {"measures": self.measures, "window": self.window}
+        return label("rolling_correlations", ROLLING_VARIABLES, values, coords, settings, data)
+
+
+def correlations(data: Any, *, regime: Any = None, **settings: Any) -> xr.Dataset:
+    """Pearson and Kendall correlations between markets: by period, or in rolling windows.
+
+    Without a `window`, the result has same-day and lagged correlations for the whole sample and for each
+    period, with intervals and p-values that allow for persistence. `table` has the layout of Tables 2 to 4
+    of Hattori, Shim and Sugihara (2018). For Raczko's (2015), pass `vs.transform(premia, "weekly_mean")`.
+
+    Args:
+        data: Series by date and market.
+        regime: The result of `regimes`, whose low-volatility weeks then serve as a period.
+        **settings: `measures`, "pearson" and "kendall"; `window`, in rows; and without one `lag` (1 row),
+            `level` (0.95) and `periods`, as `{"crisis": ["2007-11-01", "2009-12-31"]}`.
+
+    Example:
+        >>> vs.correlations(vs.transform(premia, "weekly_mean"), window=50)["correlation"]
+    """
+    method = Correlations(**settings)
+    if method.window and method.periods:
+        raise InputError("Rolling correlations have no periods. Remove periods or window.")
+    prepared = method.arrange(data, regime)
+    if method.window:
+        return method.roll(prepared, np.arange(method.window - 1, prepared.sizes["date"]))
+    return method.estimate(prepared)

@@ -1,0 +1,63 @@
+"""Standard errors of a sum of dependent terms, such as the influences of a sample's rows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from volspill.kernels.jit import Array
+
+FEWEST_BLOCKS = 6
+
+
+class Spread(NamedTuple):
+    std_error: float
+    blocks: int  # the nearly independent stretches in the sample; Student's t has one degree of freedom fewer
+    too_persistent: bool  # the sample holds fewer than `FEWEST_BLOCKS` of the stretches that it needs
+
+
+def block_length(terms: Array) -> float:
+    """The rows after which `terms` are nearly independent.
+
+    This is twice the length that minimises a Bartlett variance's squared error (Politis and White 2004),
+    since a test loses more to bias than to noise (Sun, Phillips and Jin 2008). Autocovariances count up to
+    the first that is not positive.
+    """
+    n = len(terms)
+    size = 1 << (2 * n - 1).bit_length()
+    covariance = np.fft.irfft(np.abs(np.fft.rfft(terms - terms.mean(), size)) ** 2, size)[:n]
+    if not covariance[0] > 0:
+        return n ** (1 / 3)
+    kept = covariance[: np.argmax(covariance <= 0)]
+    reach = 2 * np.arange(len(kept)) @ kept / (2 * kept.sum() - kept[0])
+    return float(max(2 * (1.5 * reach**2 * n) ** (1 / 3), n ** (1 / 3)))
+
+
+def cosine_error(terms: Array, freedom: int) -> float:
+    """The standard error of the sum of `terms`, from their `freedom` slowest cosine waves.
+
+    The ratio of the sum to it is Student's t with `freedom` degrees (Lazarus, Lewis, Stock and Watson 2018).
+    """
+    n = len(terms)
+    waves = np.arange(1, freedom + 1)
+    cosines = (np.fft.rfft(terms, 2 * n)[waves] * np.exp(-0.5j * np.pi * waves / n)).real
+    return float(np.sqrt(2 * np.mean(cosines**2)))
+
+
+def spread(terms: Array, length: float) -> Spread:
+    """The standard error of the sum of `terms` that are nearly independent after `length` rows."""
+    blocks = int(len(terms) / length)
+    used = max(blocks, FEWEST_BLOCKS)
+    return Spread(cosine_error(terms, used - 1), used, blocks < FEWEST_BLOCKS)
+
+
+def newey_west_lags(rows: int) -> int:
+    """The rule of thumb of Newey and West (1994)."""
+    return int(4 * (rows / 100) ** (2 / 9))
+
+
+def newey_west(terms: Array, lags: int) -> Array:
+    """The covariance (k, k) of the sum of `terms` (row, k), with Bartlett weights on `lags` lags."""
+    # Sums over every window of lags + 1 rows give those weights, in one product of matrices.
+    totals = np.cumsum(np.pad(terms, ((lags + 1, lags), (0, 0))), axis=0)
+    windows = totals[lags + 1 :] - totals[: -lags - 1]
+    return windows.T @ windows / (lags + 1)

@@ -1,0 +1,87 @@
+"""The correlation of two series, with an interval and a test that allow for persistence."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from volspill.kernels.correlation import kendall, pearson, resample_blocks
+from volspill.kernels.jit import Array
+from volspill.kernels.status import SINGULAR, TOO_FEW_OBSERVATIONS
+from volspill.models.comovement.long_run import block_length, spread
+
+Measure = Literal["pearson", "kendall"]
+Level = Annotated[float, Field(ge=0.5, le=0.999)]
+FEWEST_ROWS = 12
+
+
+def _listed(names: object) -> object:
+    if isinstance(names, str):
+        return [names]
+    return [name for i, name in enumerate(names) if name not in names[:i]] if isinstance(names, Sequence) else names
+
+
+Measures = Annotated[list[Measure], BeforeValidator(_listed), Field(min_length=1)]
+
+
+class Pair:
+    """Two series on the same rows, and their correlation by one measure."""
+
+    def __init__(self, x: Array, y: Array, measure: Measure) -> None:
+        self.values, self.ranked = np.array([x, y], float), measure == "kendall"
+        self.ranks, self.order = np.zeros((2, len(x)), np.int64), np.zeros(len(x), np.int64)
+        self.correlation, self.influence = np.nan, np.zeros(len(x))
+        if not np.ptp(self.values, axis=1).all():
+            return
+        if self.ranked:
+            self.ranks = np.array([np.unique(series, return_inverse=True)[1] for series in self.values], np.int64)
+            self.order = np.argsort(self.ranks[0]).astype(np.int64)
+            correlation = kendall(self.order, self.ranks, np.ones(len(x)), self.influence)
+        else:
+            correlation = pearson(self.values[0], self.values[1], np.ones(len(x)), self.influence)
+        self.correlation = min(max(correlation, -1.0), 1.0)
+
+    def resample(self, starts: Array) -> tuple[Array, Array]:
+        """The correlations (draw) and their influences (draw, block) in resamples whose blocks begin at `starts`."""
+        return resample_blocks(self.values, self.order, self.ranks, starts, self.ranked)
+
+
+class Estimate(NamedTuple):
+    correlation: float = np.nan
+    correlation_lower: float = np.nan
+    correlation_upper: float = np.nan
+    std_error: float = np.nan
+    p_value: float = np.nan
+    degrees_of_freedom: int = 0
+    status: int = TOO_FEW_OBSERVATIONS
+
+
+def correlate(x: Array, y: Array, measure: Measure, level: float, overlap: int = 1) -> Estimate:
+    """The correlation, with a t interval and a two-sided test of zero, both on Fisher's z scale.
+
+    `overlap` is the number of rows that one value spans. Blocks are at least twice that long.
+    """
+    from scipy.special import stdtr, stdtrit
+
+    if len(x) < FEWEST_ROWS:
+        return Estimate()
+    pair = Pair(x, y, measure)
+    r = pair.correlation
+    if np.isnan(r):
+        return Estimate(status=SINGULAR)
+    if 1 - abs(r) < 1e-12:
+        return Estimate(round(r), round(r), round(r), 0.0, 0.0, 0, 0)
+    error, blocks, too_persistent = spread(pair.influence, max(block_length(pair.influence), 2 * overlap))
+    z, z_error = np.arctanh(r), max(error / (1 - r * r), np.finfo(float).tiny)
+    margin = stdtrit(blocks - 1, (1 + level) / 2) * z_error
+    p_value = 2 * stdtr(blocks - 1, -abs(z) / z_error)
+    status = TOO_FEW_OBSERVATIONS * too_persistent
+    return Estimate(r, np.tanh(z - margin), np.tanh(z + margin), error, p_value, blocks - 1, status)
+
+
+def blank_estimates(*shape: int) -> Array:
+    """A record array to fill with `Estimate`s. Each field is then a variable of the result."""
+    estimates = np.empty(shape, [(name, type(default)) for name, default in Estimate._field_defaults.items()])
+    estimates[...] = Estimate()
+    return estimates

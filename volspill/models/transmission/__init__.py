@@ -1,0 +1,1 @@
+"""How premia travel between markets and into fund flows (Hattori, Shim and Sugihara 2018)."""

@@ -1,0 +1,87 @@
+"""Simulated series whose correlations are known."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from volspill.errors import InputError
+from volspill.kernels.jit import Array
+from volspill.models.results import Variable, label
+from volspill.models.seeding import random_stream
+
+_PANEL = ("date", "market")
+VARIABLES = {
+    "tail": Variable(_PANEL, "1", "tail premium"),
+    "rest": Variable(_PANEL, "1", "rest of the premium"),
+    "returns": Variable(_PANEL, "percent", "daily return"),
+    "volatility": Variable(_PANEL, "percent", "true conditional standard deviation"),
+    "correlation": Variable((*_PANEL, "other"), "1", "true conditional correlation"),
+}
+_SIMULATED = xr.Dataset(attrs={"simulated": True})
+_LINK = 0.5  # the correlation of a market's tail premium with the rest of its premium, when they are alike
+
+
+def correlated_premia(
+    weeks: int = 750,
+    markets: int = 3,
+    tail_correlation: float = 0.8,
+    rest_correlation: float = 0.5,
+    persistence: float = 0.9,
+    skew: float = 0.0,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Simulated weekly `tail` and `rest` premia: AR(1) series with one correlation between all markets.
+
+    With a `skew`, each series is exp(skew x the normal one). Equal correlations then remain equal.
+    """
+    if not 0 <= persistence < 1:
+        raise InputError(f"persistence is {persistence}, and must be at least 0 and below 1.")
+    series = random_stream(seed, "correlated_premia").standard_normal((weeks, 2, markets))
+    series[:, 1] = _LINK * series[:, 0] + np.sqrt(1 - _LINK**2) * series[:, 1]
+    for t in range(1, weeks):
+        series[t] = persistence * series[t - 1] + np.sqrt(1 - persistence**2) * series[t]
+    values = {
+        name: series[:, part] @ np.linalg.cholesky(_equicorrelation(markets, correlation)).T
+        for part, (name, correlation) in enumerate((("tail", tail_correlation), ("rest", rest_correlation)))
+    }
+    values = {name: np.exp(skew * normal) if skew else normal for name, normal in values.items()}
+    coords = {"date": (np.datetime64("2000-01-07") + 7 * np.arange(weeks)).astype("M8[ns]"), "market": _names(markets)}
+    return label("simulation", VARIABLES, values, coords, {"seed": seed}, _SIMULATED)
+
+
+def dcc_returns(
+    days: int = 2000, markets: int = 3, a: float = 0.05, b: float = 0.9, correlation: float = 0.5, seed: int = 0
+) -> xr.Dataset:
+    """Simulated `returns` of a GARCH(1,1)-DCC(1,1) model, with the true `volatility` and `correlation`.
+
+    Each variance has omega 0.05, alpha 0.1 and beta 0.85. Correlations revert to `correlation`.
+    """
+    if min(a, b) < 0 or a + b >= 1:
+        raise InputError(f"a ({a}) and b ({b}) must be at least 0, and add up to less than 1.")
+    normal = random_stream(seed, "dcc_returns").standard_normal((days, markets))
+    target = _equicorrelation(markets, correlation)
+    quasi, variance = target, np.ones(markets)
+    returns, volatility = np.empty((2, days, markets))
+    correlations = np.empty((days, markets, markets))
+    for t in range(days):
+        roots = np.sqrt(quasi.diagonal())
+        correlations[t] = quasi / roots / roots[:, None]
+        shock = np.linalg.cholesky(correlations[t]) @ normal[t]
+        volatility[t] = np.sqrt(variance)
+        returns[t] = volatility[t] * shock
+        variance = 0.05 + 0.1 * returns[t] ** 2 + 0.85 * variance
+        quasi = (1 - a - b) * target + a * shock * shock[:, None] + b * quasi
+    values = {"returns": returns, "volatility": volatility, "correlation": correlations}
+    dates = pd.bdate_range("2005-01-03", periods=days).to_numpy("M8[ns]")
+    coords = {"date": dates, "market": _names(markets), "other": _names(markets)}
+    return label("simulation", VARIABLES, values, coords, {"a": a, "b": b, "seed": seed}, _SIMULATED)
+
+
+def _equicorrelation(markets: int, correlation: float) -> Array:
+    if markets < 2 or not -1 / (markets - 1) < correlation < 1:
+        raise InputError(f"{markets} markets cannot all have a correlation of {correlation} with one another.")
+    return correlation + (1 - correlation) * np.eye(markets)
+
+
+def _names(markets: int) -> list[str]:
+    return [f"M{number}" for number in range(1, markets + 1)]
