@@ -11,6 +11,8 @@ import numpy as np
 
 from volspill.kernels.jit import Array, kernel
 
+_TIE = 1e-10  # orderings this close tie, as wavelet ones always do in pairs; rounding must not choose between them
+
 
 class Paths(NamedTuple):
     """The orderings whose median is taken."""
@@ -20,14 +22,17 @@ class Paths(NamedTuple):
 
 
 class Lattice(NamedTuple):
-    """Scratch space for one window."""
+    """Scratch space for a few windows that are swept side by side, in lanes, so that small tables vectorise too.
 
-    columns: Array  # (size of S, k, (1 + horizon) * n): conditional covariance column k, then its responses
-    lowest: Array  # (subset): least spillover of a path from the empty set
-    highest: Array
-    last: Array  # (2, subset): the last variable on the lowest and on the highest path
-    gains: Array  # the spillover along each of Paths.edges
-    shares: Array  # (n)
+    A cell is a receiver and a lane, the lane running fastest.
+    """
+
+    columns: Array  # (size of S, k, 1 + h, cell): column k of the conditional covariance, then its responses
+    tables: Array  # (3, source, cell): the mean, least and greatest share
+    paths: Array  # (2, subset, lane): the largest sum of own shares on a path from the empty set, and the smallest
+    last: Array  # (2, subset, lane): the last variable on those paths
+    own: Array  # (edge, lane): the own share along each of Paths.edges
+    cells: Array  # (2, cell)
 
 
 @kernel
@@ -42,123 +47,165 @@ def all_orderings(phi: Array, covariance: Array, weights: Array, paths: Paths) -
     tables = np.full((3, windows, n, n), np.nan)
     totals = np.full((3, windows), np.nan)
     positions = np.full((2, windows, n), np.nan)
+    lanes = 16 if windows >= 8 and n <= 12 else 1
     lattice = Lattice(
-        np.empty((n, n, (1 + horizon) * n)),
-        np.empty(1 << n),
-        np.empty(1 << n),
-        np.zeros((2, 1 << n), np.int8),
-        np.empty(paths.edges.shape[0]),
-        np.empty(n),
+        np.zeros((n, n, 1 + horizon, n * lanes)),
+        np.empty((3, n, n * lanes)),
+        np.empty((2, 1 << n, lanes)),
+        np.zeros((2, 1 << n, lanes), np.int8),
+        np.empty((paths.edges.shape[0], lanes)),
+        np.zeros((2, n * lanes)),
     )
     sums = np.empty(paths.slots.shape[0])
-    for w in range(windows):
-        if not np.isfinite(weights[w].sum()):
-            continue
-        _start(phi[w], covariance[w], weights[w], lattice.columns[0])
-        _sweep(lattice, paths.edges, tables[0, w], tables[1, w], tables[2, w])
-        for path in range(sums.shape[0]):
-            total = 0.0
-            for i in range(n):
-                total += lattice.gains[paths.slots[path, i]]
-            sums[path] = total
-        totals[0, w] = lattice.lowest[-1] / n
-        totals[1, w] = _median(sums) / n
-        totals[2, w] = lattice.highest[-1] / n
-        for extreme in range(2):
-            subset = (1 << n) - 1
-            for position in range(n, 0, -1):
-                k = lattice.last[extreme, subset]
-                positions[extreme, w, k] = position
-                subset &= ~(1 << k)
+    for first in range(0, windows, lanes):
+        stop = min(first + lanes, windows)
+        for w in range(first, stop):
+            _start(phi[w], covariance[w], weights[w], lattice.columns[0], w - first)
+        _sweep(lattice, paths.edges)
+        for w in range(first, stop):
+            if np.isfinite(weights[w].sum()):
+                _path_sums(lattice.own, w - first, paths.slots, sums)
+                totals[1, w] = _median(sums)
+                _read_lane(lattice, w - first, tables[:, w], totals[:, w], positions[:, w])
     return tables, totals, positions
 
 
 @kernel
-def _start(phi: Array, covariance: Array, weights: Array, columns: Array) -> None:
-    """The columns for the empty set, with responses scaled so that their squares are shares."""
+def _start(phi: Array, covariance: Array, weights: Array, columns: Array, lane: int) -> None:
+    """One lane's columns for the empty set, with responses scaled so that their squares are shares."""
     horizon, n, _ = phi.shape
     for i in range(n):
-        scale = np.sqrt(weights[i])
+        scale, cell = np.sqrt(weights[i]), np.uint64(i * (columns.shape[2] // n) + lane)
         for k in range(n):
-            columns[k, i] = covariance[k, i]
+            columns[k, 0, cell] = covariance[k, i]
             for h in range(horizon):
                 value = 0.0
                 for j in range(n):
                     value += phi[h, i, j] * covariance[k, j]
-                columns[k, (1 + h) * n + i] = value * scale
+                columns[k, 1 + h, cell] = value * scale
 
 
 @kernel
-def _sweep(lattice: Lattice, edges: Array, mean: Array, least: Array, greatest: Array) -> None:
+def _sweep(lattice: Lattice, edges: Array) -> None:
     """Visit the subsets in counting order, which puts each after all of its own subsets."""
-    columns, lowest, highest, last, gains, shares = lattice
-    n, _, width = columns.shape
+    columns, tables, paths, last, own, cells = lattice
+    n, _, blocks, width = columns.shape
+    lanes = width // n
     chance = np.full(n, 1.0 / n)  # that a given set of each size is exactly what precedes k
     for size in range(1, n):
         chance[size] = chance[size - 1] * size / (n - size)
-    mean[:], least[:], greatest[:] = 0.0, np.inf, -np.inf
-    lowest[:], highest[:] = np.inf, -np.inf
-    lowest[0] = highest[0] = 0.0
-    slot = size = newest = 0
+    tables[0], tables[1], tables[2] = 0.0, np.inf, -np.inf
+    paths[0], paths[1] = -np.inf, np.inf
+    paths[:, 0] = 0.0
+    factor, shares = cells[0], cells[1]
+    slot = size = added = 0
     for subset in range((1 << n) - 1):
         if subset:
-            # Without its lowest member this subset is the last one seen of the size below.
-            newest = 0
-            while not subset >> newest & 1:
-                newest += 1
-            size += 1 - newest
+            # Without its lowest member, this subset is the last one seen of the size below.
+            added = 0
+            while not subset >> added & 1:
+                added += 1
+            size += 1 - added
+        depth, parent, pivot, weight = np.uint64(size), np.uint64(max(size - 1, 0)), np.uint64(added), chance[size]
         for k in range(n):
             if subset >> k & 1:
                 continue
-            if subset:
-                ratio = columns[size - 1, k, newest] / columns[size - 1, newest, newest]
+            for lane in range(lanes):
+                cell = np.uint64(added * lanes + lane)
+                factor[lane] = columns[parent, k, 0, cell] / columns[parent, pivot, 0, cell] if subset else 0.0
+            _repeat(factor, lanes)
+            for block in range(blocks):
                 for c in range(width):
-                    columns[size, k, c] = columns[size - 1, k, c] - ratio * columns[size - 1, newest, c]
-            for i in range(n):
-                shares[i] = 0.0
-            for offset in range(n, width, n):
-                for i in range(n):
-                    shares[i] += columns[size, k, np.uint64(offset + i)] ** 2
-            inverse = 1.0 / columns[size, k, k]
-            gain = -shares[k] * inverse
-            for i in range(n):
-                share = shares[i] * inverse
-                gain += share
-                mean[k, i] += chance[size] * share
-                least[k, i] = min(least[k, i], share)
-                greatest[k, i] = max(greatest[k, i], share)
-            if edges[slot] == subset * n + k:
-                gains[slot] = gain
-                slot += 1
-            larger = subset | 1 << k
-            if lowest[subset] + gain < lowest[larger]:
-                lowest[larger], last[0, larger] = lowest[subset] + gain, k
-            if highest[subset] + gain > highest[larger]:
-                highest[larger], last[1, larger] = highest[subset] + gain, k
+                    value = columns[parent, k, block, c] - factor[c] * columns[parent, pivot, block, c]
+                    columns[depth, k, block, c] = value
+                    shares[c] = shares[c] + value * value if block else 0.0
+            for lane in range(lanes):
+                factor[lane] = 1.0 / columns[depth, k, 0, np.uint64(k * lanes + lane)]
+            _repeat(factor, lanes)
+            for c in range(width):
+                share = shares[c] * factor[c]
+                tables[0, k, c] += weight * share
+                tables[1, k, c] = min(tables[1, k, c], share)
+                tables[2, k, c] = max(tables[2, k, c], share)
+            larger, edge = np.uint64(subset | 1 << k), np.uint64(slot)
+            for lane in range(lanes):
+                own[edge, lane] = share = shares[np.uint64(k * lanes + lane)] * factor[lane]
+                most, least = paths[0, subset, lane] + share, paths[1, subset, lane] + share
+                last[0, larger, lane] = k if most > paths[0, larger, lane] + _TIE else last[0, larger, lane]
+                last[1, larger, lane] = k if least < paths[1, larger, lane] - _TIE else last[1, larger, lane]
+                paths[0, larger, lane] = max(paths[0, larger, lane], most)
+                paths[1, larger, lane] = min(paths[1, larger, lane], least)
+            slot += edges[slot] == subset * n + k
+
+
+@kernel
+def _repeat(cells: Array, lanes: int) -> None:
+    """Copy the first receiver's lanes, a power of two, to every receiver."""
+    for c in range(np.uint64(lanes), np.uint64(cells.shape[0])):
+        cells[c] = cells[c & np.uint64(lanes - 1)]
+
+
+@kernel
+def _path_sums(own: Array, lane: int, slots: Array, sums: Array) -> None:
+    for path in range(sums.shape[0]):
+        sums[path] = 0.0
+    for i in range(slots.shape[1]):
+        for path in range(sums.shape[0]):
+            sums[path] += own[slots[path, i], np.uint64(lane)]
+
+
+@kernel
+def _read_lane(lattice: Lattice, lane: int, tables: Array, totals: Array, positions: Array) -> None:
+    """Copy out one window. Every ordering explains the same in all, so its spillover is that less the own shares."""
+    n, lanes = tables.shape[1], lattice.own.shape[1]
+    explained = 0.0
+    for k in range(n):
+        for i in range(n):
+            explained += lattice.tables[0, k, i * lanes + lane]
+            for statistic in range(3):
+                tables[statistic, k, i] = lattice.tables[statistic, k, i * lanes + lane]
+    totals[1] = (explained - totals[1]) / n
+    for extreme in range(2):
+        subset = (1 << n) - 1
+        totals[2 * extreme] = (explained - lattice.paths[extreme, subset, lane]) / n
+        for position in range(n, 0, -1):
+            k = np.int64(lattice.last[extreme, subset, lane])
+            positions[extreme, k] = position
+            subset &= ~(1 << k)
 
 
 @kernel
 def _median(values: Array) -> float:
-    """The median of an even number of values, by Hoare's selection. Reorders them."""
+    """The median of an even number of values, which it reorders.
+
+    This is quickselect with a partition free of branches, since on such data half of them are mispredicted.
+    """
     middle = values.shape[0] // 2
-    left, right = 0, values.shape[0] - 1
-    while left < right:
+    left, right = 0, values.shape[0]
+    while right - left > 1:
         pivot = values[middle]
-        i, j = left, right
-        while i <= j:
-            while values[i] < pivot:
-                i += 1
-            while values[j] > pivot:
-                j -= 1
-            if i <= j:
-                values[i], values[j] = values[j], values[i]
-                i += 1
-                j -= 1
-        if j < middle:
-            left = i
-        if middle < i:
-            right = j
+        split = _partition(values, left, right, pivot)
+        if middle < split:
+            right = split
+        elif split > left:
+            left = split
+        else:  # nothing is under the pivot, so set its equals aside
+            left = _partition(values, left, right, np.nextafter(pivot, np.inf))
+            if middle < left or left == split:
+                break
     below = values[0]
     for i in range(1, middle):
         below = max(below, values[i])
     return 0.5 * (below + values[middle])
+
+
+@kernel
+def _partition(values: Array, left: int, right: int, pivot: float) -> int:
+    """Move the values under `pivot` to the front of left..right, and return where the others start."""
+    split = np.uint64(left)
+    for i in range(np.uint64(left), np.uint64(right)):
+        value = values[i]
+        values[i] = values[split]
+        values[split] = value
+        split += np.uint64(value < pivot)
+    return int(np.int64(split))

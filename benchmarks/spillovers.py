@@ -1,0 +1,72 @@
+"""Rolling VAR, the rolling wavelet index and all orderings, each beside a peer. Needs ../shared."""
+
+import itertools
+
+from benchmarks.timing import SHARED, compare, cpu_seconds, peak_megabytes  # isort: skip
+
+import numpy as np
+
+import volspill as vs
+
+
+def statsmodels_loop(values, window, lags, horizon):
+    from statsmodels.tsa.api import VAR
+
+    totals = []
+    for end in range(window, len(values) + 1):
+        fit = VAR(values[end - window : end]).fit(lags)
+        parts = ((fit.ma_rep(horizon - 1) @ fit.sigma_u) ** 2).sum(axis=0) / np.diag(fit.sigma_u)
+        totals.append(100 - 100 * np.mean(np.diag(parts) / parts.sum(axis=1)))
+    return np.array(totals)
+
+
+def numpy_wavelet(values, window, levels):
+    """Haar coefficients once, then each window's 120 orderings in one call to LAPACK. Totals only."""
+    orders = np.array(list(itertools.permutations(range(values.shape[1]))))
+    totals, smooth = [], values
+    for level in range(levels):
+        shift = 2**level
+        detail, smooth = (smooth[shift:] - smooth[:-shift]) / 2, (smooth[shift:] + smooth[:-shift]) / 2
+        kept = window - 2 * shift + 1
+        for first in range(len(values) - window + 1):
+            rows = detail[first : first + kept]
+            squares = np.linalg.cholesky((rows.T @ rows)[orders[:, :, None], orders[:, None, :]]) ** 2
+            each = 100 - 100 * (np.einsum("oii->oi", squares) / squares.sum(axis=2)).mean(axis=1)
+            totals.append((each.mean(), each.min(), np.median(each), each.max()))
+    return np.array(totals).reshape(levels, -1, 4)
+
+
+def main():
+    weekly = vs.read_series(SHARED / "data/connectedness/dy2009.csv")
+    first, best = cpu_seconds(lambda: vs.connectedness(weekly, vs.VAR(lags=2), identification="all_orderings"), 2)
+    print(f"All 19! orderings with tables: {best:.2f} s, first call {first:.2f} s; peak {peak_megabytes():.0f} MB")
+
+    daily = vs.read_series(SHARED / "data/connectedness/dy2012.csv")
+
+    def rolling():
+        return vs.connectedness(daily, vs.VAR(lags=4), horizon=10, window=200)
+
+    def loop():
+        return statsmodels_loop(daily.to_numpy(), 200, 4, 10)
+
+    compare("Rolling VAR, 2,572 windows", rolling, loop, "statsmodels loop", 150, repeats=20)
+    np.testing.assert_allclose(rolling()["total"], loop(), atol=1e-8)
+
+    markets = ["US", "DE", "CH", "EU", "JP"]
+    implied = vs.read_series(SHARED / "data/daily/implied.csv", markets=markets)
+    realized = vs.read_series(SHARED / "data/daily/realized.csv", markets=markets, value="rv")
+    premium = vs.premium(implied_volatility=implied, realized_variance=realized)["premium"]
+    premium = premium.dropna("date").sel(date=slice(None, "2013-10-03"))
+
+    def wavelet():
+        return vs.connectedness(premium, vs.Wavelet(levels=4), identification="all_orderings", window=252)
+
+    def batched():
+        return numpy_wavelet(premium.to_numpy(), 252, 4)
+
+    compare("Rolling wavelet, 2,298 windows x 4 scales x 120 orderings", wavelet, batched, "NumPy", 15, repeats=20)
+    np.testing.assert_allclose(wavelet()["total_median"].T, batched()[:, :, 2], atol=1e-8)
+
+
+if __name__ == "__main__":
+    main()
