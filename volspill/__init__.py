@@ -19,6 +19,7 @@ _MODULES = {
         "StoreError",
         "VolspillError",
         "VolspillWarning",
+        "WorkerSetupError",
     ],
     "ingest.daily": ["read_series"],
     "models.transforms": ["transform"],

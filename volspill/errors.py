@@ -24,7 +24,11 @@ class StoreBusyError(StoreError):
 
 
 class ClusterError(VolspillError):
-    """A Dask cluster that cannot be reached or cannot do the work."""
+    """A Dask cluster that cannot be reached, or that lost the work."""
+
+
+class WorkerSetupError(VolspillError):
+    """A Dask worker with another volspill, or without the input files. Trying again cannot help."""
 
 
 class VolspillWarning(UserWarning):

@@ -29,6 +29,7 @@ class Market(Settings):
     calendar: str | None = None  # an exchange_calendars code
     timezone: str | None = None  # of the exchange
     hours: str | list[str] | None = None  # as "09:00-15:00", in place of the calendar's
+    special_hours: dict[str, str | list[str]] | None = None  # by date or range of dates
 
 
 class Retention(Settings):
@@ -97,21 +98,21 @@ class Study:
         return f"{'inputs' if name in self.settings.inputs else 'outputs'}.{name}"
 
     @contextmanager
-    def naming(self, name: str) -> Iterator[None]:
-        """Put the step's place in the file before any message about bad input."""
+    def naming(self, name: str, table: str | None = None) -> Iterator[None]:
+        """Name a step, or an entry of another `table`, in any message about bad input."""
         try:
             yield
         except InputError as error:
-            raise InputError(f"[{self.section(name)}] {error}") from None
+            raise InputError(f"[{f'{table}.{name}' if table else self.section(name)}] {error}") from None
 
     def upstream(self, name: str) -> list[str]:
         return list(dict.fromkeys(reference.step for reference in self.steps[name].references().values()))
 
-    def context(self, step: Step, markets: list[str]) -> Context:
+    def context(self, step: Step, markets: list[str], shared: bool = False) -> Context:
         tables = {market: self.settings.markets.get(market, Market()) for market in markets}
         keys = set(step.market_keys)
         visible = {market: table.model_dump(include=keys, exclude_none=True) for market, table in tables.items()}
-        return Context(tuple(markets), visible, self.root)
+        return Context(tuple(markets), visible, self.root, shared)
 
     def input_markets(self, step: Step) -> list[str]:
         """The markets that an input reads; none means all that its files have."""

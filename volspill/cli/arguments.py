@@ -53,6 +53,22 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument("--as-of", metavar="DATE", help="from the version that was current then")
 
     _add_connectedness(command("connectedness", "connectedness.run", "one table or rolling index from one file", False))
+
+    serve = command("serve", "serve.serve", "update a study on a schedule, on this machine", json=False)
+    serve.add_argument("--cron", required=True, help='when, such as "30 18 * * 1-5"')
+    serve.add_argument("--timezone", default="UTC", help="of the schedule (UTC)")
+    serve.add_argument("--port", type=int, default=4200, help="for the Prefect server, if none is configured (4200)")
+    _add_computing(serve, prefect=False)
+
+    command("versions", "versions.versions", "list the versions that a store keeps")
+    diff = command("diff", "versions.diff", "show what changed between two versions")
+    diff.add_argument("old", metavar="OLD", nargs="?", help="default: the one before the current one")
+    diff.add_argument("new", metavar="NEW", nargs="?", help="default: the current one")
+    rollback = command("rollback", "versions.rollback", "make an earlier version current again", json=False)
+    rollback.add_argument("to", metavar="VERSION")
+    prune = command("prune", "versions.prune", "delete old versions, by default as [retention] says", json=False)
+    prune.add_argument("--keep-versions", metavar="N", type=int)
+    prune.add_argument("--keep-days", metavar="DAYS", type=float)
     return parser
 
 

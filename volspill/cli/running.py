@@ -42,6 +42,13 @@ def print_summary(summary: dict[str, Any]) -> None:
         flags = [f"{count:,} flagged {flag}" for flag, count in step["flagged"].items()]
         rows.append([name, step["computed"], step["reused"], step["last_date"], "; ".join(step["reasons"] + flags)])
     print_table(["step", "computed", "reused", "last date", "why"], rows)
+    for alert in summary["alerts"]:
+        where = "".join(f", {dim} {label}" for dim, label in alert["labels"].items())
+        print(
+            "alert: {alert}: {series}{where} is {value:.4g} on {date}, {direction} {threshold:g}.".format(
+                **alert, where=where
+            )
+        )
     if summary["committed"]:
         print(f"Wrote version {summary['version']} of {summary['store']} in {summary['seconds']:.1f} s.")
     else:

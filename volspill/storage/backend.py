@@ -46,6 +46,7 @@ class Draft:
 class Backend(ABC):
     name: str
     scratch: Path  # a local folder for finished chunks that are not yet committed
+    faults: tuple[type[Exception], ...] = (OSError,)  # what a failing disk or network raises
 
     @abstractmethod
     def current(self) -> str | None:
@@ -82,6 +83,10 @@ class Backend(ABC):
             raise StoreError(f"Version {version} of {self.name} cannot be read: {error}") from None
         check_format(root.attrs, self.name)
         return root
+
+    def describe(self, error: BaseException) -> str:
+        """One of `faults`, in words that are safe to log."""
+        return str(error)
 
     def require_current(self) -> str:
         version = self.current()

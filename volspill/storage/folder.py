@@ -9,7 +9,6 @@ import datetime
 import json
 import os
 import shutil
-import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -18,8 +17,9 @@ from pathlib import Path
 import zarr
 from zarr.storage import LocalStore
 
-from volspill.errors import StoreBusyError, StoreError
+from volspill.errors import StoreError
 from volspill.storage.backend import Backend, Draft, Version
+from volspill.storage.lock import locked
 
 _OWN_NAMES = {"current", "next", "versions", "draft", "trash", "pending", "lock"}
 
@@ -59,7 +59,7 @@ class FolderStore(Backend):
         existed = self.path.exists()
         if existed and not (self.path / "lock").exists() and not self._is_ours():
             raise StoreError(f"{self.name} exists and is not a volspill store. Choose a new or empty folder.")
-        with self._locked(wait):
+        with locked(self.path / "lock", wait, self.name):
             try:
                 self._clear_leftovers()
                 yield
@@ -129,32 +129,6 @@ class FolderStore(Backend):
                 f"versions/{unlinked[-1].name}; to go back to an older version, use volspill rollback."
             )
         (self.path / "next").unlink(missing_ok=True)
-
-    @contextmanager
-    def _locked(self, wait: float) -> Iterator[None]:
-        """An advisory lock, which the system frees however its holder ends."""
-        import fcntl  # absent on Windows, where the estimators still work
-
-        deadline = time.monotonic() + wait
-        while True:
-            self.path.mkdir(parents=True, exist_ok=True)
-            with suppress(FileNotFoundError), (self.path / "lock").open("ab") as lock:
-                try:
-                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                except BlockingIOError:
-                    if time.monotonic() >= deadline:
-                        raise StoreBusyError(
-                            f"Another run is writing to {self.name}. Try again when it ends."
-                        ) from None
-                    time.sleep(0.2)
-                    continue
-                if os.path.samestat(os.fstat(lock.fileno()), (self.path / "lock").stat()):
-                    held = os.dup(lock.fileno())
-                    break
-        try:
-            yield
-        finally:
-            os.close(held)
 
 
 def _link_tree(source: str, target: str) -> None:

@@ -9,6 +9,7 @@ import xarray as xr
 from volspill.errors import InputError, collect_warnings
 from volspill.storage.format import read_group
 from volspill.study import Study, load_study
+from volspill.tasks.alerts import watched_series
 from volspill.tasks.planner import gather_inputs, prepare_lanes
 from volspill.tasks.run import Progress, Run, RunOptions, open_run
 from volspill.tasks.step import FitStep, Input, Output, RowStep, WholeSample
@@ -46,7 +47,7 @@ def check_study(path: str | Path, progress: Progress | None = None) -> Findings:
         for name, alert in study.settings.alerts.items():
             try:
                 if alert.series.step in run.summary.steps:
-                    alert.series.shape(run.read(alert.series), None)
+                    watched_series(alert, run.group(alert.series.step))
             except InputError as error:
                 findings.errors.append(f"[alerts.{name}] {error}")
     return findings

@@ -11,7 +11,7 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
-from volspill.errors import ClusterError
+from volspill.errors import ClusterError, WorkerSetupError
 from volspill.ingest.sources import Source, is_reachable
 from volspill.version import __version__
 
@@ -89,7 +89,7 @@ def check_versions(client: Client) -> None:
 
     for worker, found in client.run(installed).items():
         if found != f"volspill {__version__}":
-            raise ClusterError(f"The worker {worker} has {found}, and this is {__version__}. Install the same one.")
+            raise WorkerSetupError(f"The worker {worker} has {found}, and this is {__version__}. Install the same one.")
 
 
 def check_access(client: Client, sources: list[Source]) -> None:
@@ -99,7 +99,7 @@ def check_access(client: Client, sources: list[Source]) -> None:
         return
     for worker, paths in client.run(_unreachable, samples).items():
         if paths:
-            raise ClusterError(
+            raise WorkerSetupError(
                 f"The worker {worker} cannot read {paths[0]}. Mount the inputs at the same path on every worker, "
                 "or keep them in object storage."
             )

@@ -51,7 +51,7 @@ def plan_files(step: FileInput, contexts: Mapping[str, Context], planning: Plann
             read.update(file.name for file in files)
             key = digest(settings, market, [(file.name, stamp(market, file)) for file in files + sides[market]])
             seconds = sum(_SECONDS_A_FILE + file.size / _BYTES_A_SECOND for file in files)
-            works.append(Work(key, step.read, (files, contexts[market]), seconds, files + sides[market]))
+            works.append(Work(key, step.read, (files, contexts[market]), seconds))
         return ((index, outcome.result, outcome.warnings) for index, outcome in planning.run(works, 0))
 
     changed = []

@@ -14,7 +14,7 @@ from volspill.tasks.plan_fit import plan_fit
 from volspill.tasks.plan_inputs import plan_files, plan_loaded
 from volspill.tasks.plan_rows import Lane, plan_rows
 from volspill.tasks.references import Reference
-from volspill.tasks.step import FileInput, FitStep, Inputs, LoadedInput, Output, RowStep, Step, WholeSample
+from volspill.tasks.step import Context, FileInput, FitStep, Inputs, LoadedInput, Output, RowStep, Step, WholeSample
 
 
 def gather_inputs(step: Step, read: Callable[[Reference], xr.DataArray]) -> dict[str, xr.DataArray]:
@@ -46,13 +46,17 @@ def prepare_lanes(study: Study, step: Output, inputs: Inputs) -> dict[str, Lane]
     return lanes
 
 
+def file_contexts(study: Study, step: FileInput) -> dict[str, Context]:
+    if not (markets := study.input_markets(step)):
+        raise InputError("List the markets that this input reads, here or at the top of the study.")
+    return {market: study.context(step, [market], len(markets) > 1) for market in markets}
+
+
 def plan_step(study: Study, step: Step, inputs: Inputs, planning: Planning) -> Plan:
     if isinstance(step, LoadedInput):
         return plan_loaded(step, study.context(step, study.input_markets(step)), planning)
     if isinstance(step, FileInput):
-        if not (markets := study.input_markets(step)):
-            raise InputError("List the markets that this input reads, here or at the top of the study.")
-        return plan_files(step, {market: study.context(step, [market]) for market in markets}, planning)
+        return plan_files(step, file_contexts(study, step), planning)
     assert isinstance(step, Output)
     lanes = prepare_lanes(study, step, inputs)
     if isinstance(step.timing(), WholeSample):

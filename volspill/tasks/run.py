@@ -4,7 +4,7 @@ import datetime
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -13,7 +13,7 @@ import xarray as xr
 import zarr
 from pydantic import NonNegativeFloat, NonNegativeInt
 
-from volspill.errors import InputError, StoreError, collect_warnings, suggest
+from volspill.errors import ClusterError, InputError, StoreError, collect_warnings, suggest
 from volspill.models.periods import Period
 from volspill.models.results import count_flags, inherit
 from volspill.settings import Settings
@@ -24,11 +24,12 @@ from volspill.storage.ledger import Ledger, read_ledger, write_ledger
 from volspill.storage.versions import prune_locked, step_names
 from volspill.storage.writer import GroupWriter, with_attrs
 from volspill.study import Study, load_study
+from volspill.tasks.alerts import crossings, watched_series
 from volspill.tasks.keys import digest
 from volspill.tasks.plan import Plan, Planning
-from volspill.tasks.planner import gather_inputs, inherited_attrs, plan_step
+from volspill.tasks.planner import file_contexts, gather_inputs, inherited_attrs, plan_step
 from volspill.tasks.references import Reference
-from volspill.tasks.step import Input
+from volspill.tasks.step import FileInput, Input
 from volspill.tasks.summary import RunSummary, StepSummary, summarise_plan
 from volspill.tasks.work import Executor
 
@@ -66,6 +67,24 @@ class Run:
         self.loaded: dict[tuple[str, str], xr.DataArray] = {}
         self.stamps: dict[str, str] = {}
 
+    def check_cluster(self) -> None:
+        """Before any work, refuse a cluster whose workers have another volspill or cannot read the inputs."""
+        if not self.options.scheduler:
+            return
+        from volspill.tasks.cluster import check_access
+
+        for name, step in self.study.steps.items():
+            if isinstance(step, FileInput):
+                with self.study.naming(name):
+                    contexts = file_contexts(self.study, step).values()
+                    sources = [source for c in contexts for source in step.sources(c) + step.side_sources(c)]
+                check_access(self.executor.connect(), sources)
+        self.executor.connect()
+
+    def may_pass(self, error: object) -> bool:
+        """Whether a step that failed so is worth another try. Bad input and bugs are not."""
+        return isinstance(error, (ClusterError, *self.backend.faults))
+
     def step(self, name: str) -> StepSummary:
         step = self.study.steps[name]
         self.progress(name, 0.0)
@@ -80,6 +99,11 @@ class Run:
         summary, settings = self.summary, self.study.settings
         for name in set(step_names(self.base) if self.base is not None else []) - set(self.study.steps):
             del self._root()[name], self._root()[f"{LEDGER}/{name}"]
+        for name, alert in settings.alerts.items():
+            with self.study.naming(name, "alerts"):
+                summary.alerts += crossings(
+                    name, alert, watched_series(alert, self.group(alert.series.step)), self.base
+                )
         summary.version = summary.previous_version
         if self.draft is not None:
             record = {
@@ -173,27 +197,19 @@ def open_run(
     Period(start=options.start, end=options.end)
     backend = backend_for(store or study.store)
     executor = Executor(options.scheduler, options.workers, Journal(backend.scratch))
-    with ExitStack() as stack:
-        stack.enter_context(disk_errors(backend.name))
-        stack.enter_context(backend.writing(options.wait))
-        stack.callback(executor.close)
-        if options.scheduler:
-            executor.connect()
-        yield Run(study, options, backend, executor, progress or (lambda step, done: None))
-
-
-@contextmanager
-def disk_errors(store: str) -> Iterator[None]:
     try:
-        yield
-    except OSError as error:
-        raise StoreError(f"The run on {store} failed: {error}. The store keeps its last complete version.") from error
+        with backend.writing(options.wait), closing(executor):
+            yield Run(study, options, backend, executor, progress or (lambda step, done: None))
+    except backend.faults as error:
+        cause = backend.describe(error)
+        raise StoreError(f"The run on {backend.name} failed: {cause}. It keeps its last complete version.") from None
 
 
 def run_study(study: Study | str | Path, progress: Progress | None = None, **options: Any) -> RunSummary:
     """Run a study without Prefect. `options` are those of `RunOptions`."""
     study = study if isinstance(study, Study) else load_study(study)
     with open_run(study, RunOptions(**options), progress) as run:
+        run.check_cluster()
         for name in study.steps:
             run.step(name)
         return run.commit()

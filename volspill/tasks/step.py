@@ -55,6 +55,7 @@ class Context(NamedTuple):
     markets: tuple[str, ...]  # one, for a per-market step; none, for an input that takes all that it finds
     market_settings: Mapping[str, Mapping[str, Any]]  # what `Step.market_keys` asks for, from [markets.NAME]
     root: Path  # the study's folder
+    shared: bool = False  # whether a file input also reads other markets, so that its files must tell them apart
 
 
 class Step(Settings):

@@ -33,6 +33,7 @@ class RunSummary:
     previous_version: str | None = None
     version: str | None = None
     committed: bool = False
+    alerts: list[dict[str, Any]] = field(default_factory=list)  # the thresholds that this run passed
     pruned: list[str] = field(default_factory=list)
     dask_tasks: int = 0
     resumed_tasks: int = 0

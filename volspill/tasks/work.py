@@ -3,15 +3,16 @@
 import itertools
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import xarray as xr
 
-from volspill.errors import ClusterError, collect_warnings
-from volspill.ingest.sources import Source
+from volspill.errors import ClusterError, WorkerSetupError, collect_warnings
 from volspill.storage.journal import Journal
+from volspill.version import __version__
 
 # Work as small as this is over before a local cluster could start.
 FEW_ROWS = 64
@@ -26,7 +27,7 @@ class Work:
     function: Callable[..., xr.Dataset | None]
     arguments: tuple[Any, ...]
     seconds: float
-    sources: Sequence[Source] = ()
+    version: str = __version__
 
 
 class Outcome(NamedTuple):
@@ -36,6 +37,8 @@ class Outcome(NamedTuple):
 
 
 def perform(work: Work) -> Outcome:
+    if work.version != __version__:  # a worker that joined after the cluster was checked
+        raise WorkerSetupError(f"A worker has volspill {__version__}, not {work.version}. Install the same one.")
     started = time.process_time()
     with collect_warnings() as warnings:
         result = work.function(*work.arguments)
@@ -98,12 +101,9 @@ class Executor:
     def _on_cluster(self, works: Sequence[Work], waiting: list[int]) -> Iterator[tuple[int, Outcome]]:
         """Keep a few tasks a thread in flight, so that results never pile up faster than they are stored."""
         from distributed import KilledWorker, as_completed
-
-        from volspill.tasks.cluster import check_access
+        from distributed.comm import CommClosedError
 
         client = self.connect()
-        if self.scheduler:
-            check_access(client, [source for index in waiting for source in works[index].sources])
         queue, running, finished = iter(waiting), {}, as_completed(loop=client.loop)
 
         def submit(count: int) -> None:
@@ -130,6 +130,9 @@ class Executor:
             raise ClusterError(
                 "Workers kept dying on one chunk, most likely for lack of memory. Give them more."
             ) from None
+        except (CancelledError, CommClosedError):
+            self.close()  # so that another try connects afresh
+            raise ClusterError("The connection to the Dask scheduler was lost. Run again when it is back.") from None
         finally:
             if running and client.status == "running":
                 client.cancel(list(running))

@@ -1,0 +1,16 @@
+"""`volspill serve`."""
+
+from argparse import Namespace
+
+from volspill.cli.output import note
+from volspill.study import load_study
+from volspill.tasks.run import RunOptions
+
+
+def serve(arguments: Namespace) -> None:
+    study = load_study(arguments.study)
+    options = RunOptions(scheduler=arguments.scheduler, workers=arguments.workers)
+    from volspill.flows import serving
+
+    where = options.model_dump(include={"scheduler", "workers"})
+    serving.serve(study, arguments.cron, arguments.timezone, arguments.port, note, **where)

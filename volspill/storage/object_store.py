@@ -1,0 +1,131 @@
+"""A store at an s3:// address: an Icechunk repository, since object storage has neither links nor renames.
+
+Credentials, the region and the endpoint come from the AWS environment variables, and from nowhere else.
+"""
+
+import hashlib
+import inspect
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import zarr
+from zarr.abc.store import Store
+from zarr.core.buffer import default_buffer_prototype
+from zarr.core.sync import sync
+
+from volspill.errors import InputError, StoreBusyError, StoreError
+from volspill.ingest.sources import split_address
+from volspill.storage.backend import Backend, Draft, Version
+from volspill.storage.lock import locked
+
+try:
+    import icechunk
+except ImportError:
+    raise InputError("A store at an s3:// address needs the s3 extra: pip install '.[s3]' in a clone.") from None
+
+_BRANCH = "main"
+
+
+class ObjectStore(Backend):
+    faults = (OSError, icechunk.IcechunkError)
+
+    def __init__(self, address: str) -> None:
+        bucket, prefix = split_address(address)
+        endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
+        icechunk.set_logs_filter("error")
+        self.name = f"s3://{bucket}/{prefix}"
+        self.storage = icechunk.s3_storage(
+            bucket=bucket,
+            prefix=prefix or None,
+            endpoint_url=endpoint,
+            allow_http=bool(endpoint and endpoint.startswith("http://")),
+            force_path_style=bool(endpoint),
+            from_env=True,
+        )
+        cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        self.scratch = (
+            cache / "volspill" / hashlib.sha256(f"{endpoint} {self.name}".encode()).hexdigest()[:16] / "pending"
+        )
+        self.repository: Any = None
+
+    def current(self) -> str | None:
+        try:
+            if self.repository is None and icechunk.Repository.exists(self.storage):
+                self.repository = icechunk.Repository.open(self.storage)
+            tip = self.repository and self.repository.lookup_snapshot(self.repository.lookup_branch(_BRANCH))
+        except icechunk.IcechunkError as error:
+            cause = self.describe(error)
+            raise StoreError(
+                f"{self.name} cannot be reached ({cause}). Check the bucket and the AWS variables."
+            ) from None
+        return tip.id if tip and "action" in tip.metadata else None
+
+    def versions(self) -> list[Version]:
+        snapshots = list(self.repository.ancestry(branch=_BRANCH)) if self.current() else []
+        return [
+            Version(s.id, s.written_at, s.metadata["action"]) for s in reversed(snapshots) if "action" in s.metadata
+        ]
+
+    def zarr_store(self, version: str) -> Store:
+        return self.repository.readonly_session(snapshot_id=version).store
+
+    @contextmanager
+    def writing(self, wait: float = 0) -> Iterator[None]:
+        """Runs on this machine take turns. Of two on different machines, the later commit is refused."""
+        with locked(self.scratch.parent / "lock", wait, self.name):
+            yield
+
+    def draft(self, base: str | None) -> Draft:
+        return self._draft_of(self._session(base))
+
+    def restore(self, version: str) -> str:
+        """Icechunk can only move a branch back, which would lose the record, so the version is copied."""
+        record = {**self.open(version).attrs, "restored_from": version}
+        session = self._session(self.current())
+        sync(_copy(self.zarr_store(version), session.store))
+        return self._draft_of(session).commit("rollback", record)
+
+    def remove_before(self, version: Version) -> None:
+        self.repository.expire_snapshots(version.time)
+        self.repository.garbage_collect(version.time)
+
+    def describe(self, error: BaseException) -> str:
+        """Only the first line, as Icechunk goes on to print whole requests."""
+        return next((line.strip(" x") for line in str(error).splitlines() if line.strip()), "")[:200]
+
+    def _session(self, base: str | None) -> Any:
+        if self.repository is None:
+            # Python 3.11 gets Icechunk 1, which cannot open what Icechunk 2 creates by default.
+            is_newer = "spec_version" in inspect.signature(icechunk.Repository.create).parameters
+            options: Any = {"spec_version": 1} if is_newer else {}
+            self.repository = icechunk.Repository.open_or_create(self.storage, **options)
+        session = self.repository.writable_session(_BRANCH)
+        if self.current() != base:
+            raise self._overtaken()
+        return session
+
+    def _draft_of(self, session: Any) -> Draft:
+        root = zarr.open_group(session.store, mode="a", zarr_format=3)
+
+        def publish() -> str:
+            try:
+                return session.commit(f"volspill {root.attrs['action']}", metadata={"action": root.attrs["action"]})
+            except icechunk.ConflictError:
+                raise self._overtaken() from None
+
+        return Draft(root, publish)
+
+    def _overtaken(self) -> StoreBusyError:
+        return StoreBusyError(f"Another run wrote to {self.name} first, so this one was discarded. Run it again.")
+
+
+async def _copy(source: Store, target: Store) -> None:
+    keys = [key async for key in source.list()]
+    await target.clear()
+    # An array's chunks can only follow its metadata.
+    for key in sorted(keys, key=lambda key: (not key.endswith("zarr.json"), key.count("/"))):
+        if (value := await source.get(key, default_buffer_prototype())) is not None:
+            await target.set(key, value)
