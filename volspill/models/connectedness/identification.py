@@ -57,7 +57,7 @@ def identify(
     identification: Identification,
     order: Array | None = None,
     pooled: bool = False,
-    seed: int = 0,
+    seed: int | None = 0,
 ) -> dict[str, Array]:
     """`share` (batch, receiver, source) in percent and, over all orderings, the other `VARIABLES`."""
     parts = contributions(phi, impact_matrices(covariance, identification, order))
@@ -71,8 +71,8 @@ def identify(
     return {"share": parts}
 
 
-def over_orderings(phi: Array, covariance: Array, weights: Array, seed: int) -> dict[str, Array]:
-    """The `VARIABLES`, where `weights` (batch, receiver) turn a variance into a share."""
+def over_orderings(phi: Array, covariance: Array, weights: Array, seed: int | None) -> dict[str, Array]:
+    """The `VARIABLES`, where `weights` (batch, receiver) turn a variance into a share. No `seed`, no true median."""
     tables, totals, positions = all_orderings(phi, covariance, weights, _median_paths(phi.shape[-1], seed))
     return {
         **dict(zip(("share", "share_min", "share_max"), tables.swapaxes(2, 3), strict=True)),
@@ -88,8 +88,10 @@ def median_method(markets: int, seed: int) -> str:
 
 
 @functools.lru_cache(maxsize=4)
-def _median_paths(n: int, seed: int) -> Paths:
-    if n <= MOST_ENUMERATED_MARKETS:
+def _median_paths(n: int, seed: int | None) -> Paths:
+    if seed is None:
+        orders = np.tile(np.arange(n), (2, 1))
+    elif n <= MOST_ENUMERATED_MARKETS:
         orders = np.array(list(itertools.permutations(range(n))))
     else:
         orders = random_stream(seed, "orderings").permuted(np.tile(np.arange(n), (SAMPLED_ORDERINGS, 1)), axis=1)

@@ -12,7 +12,8 @@ from volspill.kernels.linalg import positive_definite
 from volspill.kernels.sliding import pivot_rows, window_products
 from volspill.kernels.status import SINGULAR
 from volspill.kernels.wavelet import wavelet_coefficients
-from volspill.models.connectedness.model import Model, Representation, Windows
+from volspill.models.connectedness.model import Model, Representation, Resampler, Windows
+from volspill.models.connectedness.samples import block_length, block_picks
 
 _ROOT3 = np.sqrt(3.0)
 # Daubechies' scaling filters, each to be scaled to sum to 1.
@@ -40,6 +41,7 @@ class Wavelet(Model):
     normalize: Literal["row", "pooled"] = "row"
 
     uses_horizon: ClassVar[bool] = False
+    resamples: ClassVar[bool] = True
 
     def axis(self) -> tuple[str, list[Any]]:
         return "scale", list(range(1, self.levels + 1))
@@ -59,6 +61,9 @@ class Wavelet(Model):
     def seconds(self, rows: int, markets: int) -> float:
         return self.levels * (3e-7 + 1e-9 * markets**3)
 
+    def draw_seconds(self, rows: int, markets: int) -> float:
+        return self.seconds(rows, markets) + self.levels * rows * markets * (2e-9 + 1e-10 * markets)
+
     def covariances(self, windows: Windows) -> Array:
         """Eq. 14 for each window, as (window, scale, n, n)."""
         first, stop = windows.ends[0] - windows.length + 1, windows.ends[-1] + 1
@@ -73,12 +78,33 @@ class Wavelet(Model):
         return np.stack(scales, axis=1)
 
     def represent(self, windows: Windows, horizon: int) -> Representation:
-        n = windows.values.shape[1]
-        covariance = self.covariances(windows).reshape(-1, n, n)
-        sound = positive_definite(covariance)
-        covariance[~sound] = np.nan
-        phi = np.tile(np.eye(n), (len(covariance), 1, 1, 1))
-        return Representation(phi, covariance, np.where(sound, 0, SINGULAR))
+        return _without_dynamics(self.covariances(windows))
+
+    def resampler(self, window: Windows, horizon: int, block: int | None) -> Resampler:
+        """Each level's coefficients are drawn in blocks, by default no shorter than the level's longest period."""
+        values = window.values[window.ends[0] - window.length + 1 : window.ends[0] + 1]
+        levels = [wavelet_coefficients(values, level_taps(self.filter, level + 1)) for level in range(self.levels)]
+
+        def resample(stream: np.random.Generator, draws: int) -> Representation:
+            scales = []
+            for level, coefficients in enumerate(levels, 1):
+                kept = len(coefficients)
+                length = block_length(kept, block, 2 ** (level + 1))
+                # Blocks vary less about the window's mean than about the true one. Drawing one fewer makes up for it.
+                drawn = coefficients.take(block_picks(stream, draws, kept, length, kept - length), axis=0)
+                scales.append(drawn.swapaxes(1, 2) @ drawn / (kept - length))
+            return _without_dynamics(np.stack(scales, axis=1))
+
+        return resample
+
+
+def _without_dynamics(covariances: Array) -> Representation:
+    n = covariances.shape[-1]
+    covariance = covariances.reshape(-1, n, n)
+    sound = positive_definite(covariance)
+    covariance[~sound] = np.nan
+    phi = np.tile(np.eye(n), (len(covariance), 1, 1, 1))
+    return Representation(phi, covariance, np.where(sound, 0, SINGULAR))
 
 
 @functools.cache

@@ -1,0 +1,100 @@
+"""What the models fitted by least squares share: the choice of lags, and the bootstrap of residuals."""
+
+from collections.abc import Callable, Mapping
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import PositiveInt
+
+from volspill.errors import InputError
+from volspill.kernels.jit import Array
+from volspill.kernels.status import EXPLOSIVE
+from volspill.kernels.var import best_lags, explosive, least_squares, moving_average
+from volspill.kernels.var_samples import sample_products, var_paths
+from volspill.models.connectedness.model import Model, Representation
+from volspill.models.connectedness.samples import block_length, block_picks, lagged_columns
+from volspill.models.results import Variable
+
+# The cross-products of `var.lagged_rows` for a number of lags, in the chosen members of a batch.
+Products = Callable[[int, Array | slice], Array]
+
+
+class LeastSquares(Model):
+    """A model that ends in a VAR with a constant, of a given order or of the one that a criterion prefers."""
+
+    lags: PositiveInt | Literal["bic", "aic"] = 2
+    max_lags: PositiveInt = 8
+
+    variables: ClassVar[Mapping[str, Variable]] = {"lags": Variable((), "rows", "chosen order of the VAR")}
+    resamples: ClassVar[bool] = True
+
+    @property
+    def longest(self) -> int:
+        return self.max_lags if isinstance(self.lags, str) else self.lags
+
+    def check_rows(self, rows: int, markets: int) -> None:
+        check_var_rows(rows, markets, self.longest)
+
+    def seconds(self, rows: int, markets: int) -> float:
+        return 3e-6 + 3e-10 * (markets * (self.longest + 1)) ** 3
+
+    def draw_seconds(self, rows: int, markets: int) -> float:
+        return LeastSquares.seconds(self, rows, markets) + rows * markets * (3e-9 + 3e-10 * markets * self.longest)
+
+    def fit_products(self, products: Products, rows: int, n: int, horizon: int) -> Representation:
+        """Fit a batch of samples of `rows` rows, lags included."""
+
+        def fitted(lags: int, members: Array | slice) -> Representation:
+            return var_representation(*least_squares(products(lags, members), n, rows - lags), horizon)
+
+        if isinstance(self.lags, int):
+            return fitted(self.lags, slice(None))
+        chosen = self._orders(products(self.max_lags, slice(None)), rows, n)
+        count = len(chosen)
+        result = Representation(
+            np.empty((count, horizon, n, n)), np.empty((count, n, n)), np.empty(count, np.int32), {"lags": chosen}
+        )
+        for lags in np.unique(chosen):
+            same = chosen == lags
+            part = fitted(int(lags), same)
+            result.phi[same], result.covariance[same], result.status[same] = (part.phi, part.covariance, part.status)
+        return result
+
+    def fit_samples(self, series: Array, horizon: int) -> Representation:
+        """Fit each of `series` (sample, market, time), which should lie around zero."""
+        _, n, rows = series.shape
+        return self.fit_products(lambda lags, members: sample_products(series[members], lags), rows, n, horizon)
+
+    def path_sampler(self, series: Array, block: int | None) -> Callable[[np.random.Generator, int], Array]:
+        """Fit `series` (1, market, time), and return what draws series like it from blocks of its residuals."""
+        _, n, rows = series.shape
+        lags = self.lags
+        if isinstance(lags, str):
+            lags = int(self._orders(sample_products(series, self.max_lags), rows, n)[0])
+        coefficients = least_squares(sample_products(series, lags), n, rows - lags)[0][0]
+        columns = lagged_columns(series, lags)[0]
+        shocks = np.ascontiguousarray((columns[-n:] - np.hstack(list(coefficients)) @ columns[:-n]).T)  # with c
+        start, steps = np.ascontiguousarray(series[0, :, :lags]), rows - lags
+        length = block_length(steps, block)
+        return lambda stream, draws: var_paths(
+            coefficients, start, shocks, block_picks(stream, draws, steps, length, steps)
+        )
+
+    def _orders(self, products: Array, rows: int, n: int) -> Array:
+        rows -= self.max_lags
+        return best_lags(products, n, (np.log(rows) if self.lags == "bic" else 2.0) * n * n / rows)
+
+
+def check_var_rows(rows: int, markets: int, lags: int, setting: str = "rows") -> None:
+    needed = lags + 1 + markets * (lags + 1)
+    if rows < needed:
+        raise InputError(
+            f"{rows} {setting} are too few for a VAR of {markets} markets with {lags} lags, which needs {needed}. "
+            "Use more rows, fewer lags or fewer markets, or a penalised model: vs.RidgeVAR or vs.ElasticNetVAR "
+            '(kind = "ridge_var" or "elastic_net_var").'
+        )
+
+
+def var_representation(coefficients: Array, covariance: Array, status: Array, horizon: int) -> Representation:
+    flags = status | np.where(explosive(coefficients), EXPLOSIVE, 0)
+    return Representation(moving_average(coefficients, horizon), covariance, flags)

@@ -1,0 +1,97 @@
+"""Working through the windows in batches, and through the bootstrap's draws in parts, on one thread or several."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from volspill.kernels.jit import Array
+from volspill.kernels.status import TOO_FEW_OBSERVATIONS
+from volspill.models.connectedness.bootstrap import Bootstrap, draw_shares
+from volspill.models.connectedness.model import Model, Representation, Windows
+from volspill.models.connectedness.tables import Tabulation
+
+MOST_THREADS = 256
+_BATCH_NUMBERS = 100_000  # in the largest array of one batch of windows, to stay within the CPU's cache
+_MOST_BATCH_NUMBERS = 2_000_000  # past which batches shrink below the 16 windows that the kernels prefer
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Computation(NamedTuple):
+    """Arrays here run over windows and, within each, over its tables."""
+
+    model: Model
+    horizon: int
+    tabulation: Tabulation
+    seed: int
+    threads: int
+
+    def tables(self, windows: Windows) -> dict[str, Array]:
+        """The tables, their status and the model's own variables."""
+        n = windows.values.shape[1]
+        numbers = max(self.horizon * n * n, self.model.working_numbers(windows.length, n))
+        size = max(1, min(16, _MOST_BATCH_NUMBERS // numbers), _BATCH_NUMBERS // numbers)
+        count = len(windows.ends)
+        batches = [windows._replace(ends=windows.ends[first : first + size]) for first in range(0, count, size)]
+
+        def tabulate(fit: Representation) -> dict[str, Array]:
+            return self.tabulation.tables(fit) | fit.extras
+
+        if self.model.starting_rows():
+            results = map(tabulate, self.model.represent_in_turn(batches, self.horizon))
+            return _gather(results, len(batches[0].ends), count)
+        fitted = self._map(lambda batch: tabulate(self.model.represent(batch, self.horizon)), batches)
+        return _gather(fitted, len(batches[0].ends), count)
+
+    def parts(self, window: Windows, bootstrap: Bootstrap) -> list[tuple[int, int]]:
+        """How a window's draws are split. It depends on the window's shape alone, as each part has its own seed."""
+        n = window.values.shape[1]
+        return bootstrap.parts(max(window.length * n, self.horizon * n * n))
+
+    def draws(self, window: Windows, bootstrap: Bootstrap, parts: Sequence[tuple[int, int]]) -> Array:
+        """The bootstrap tables (draw, table, n, n) of a batch of one window."""
+        resampler, day = self.model.resampler(window, self.horizon, bootstrap.block), int(window.days[window.ends[0]])
+        drawn = self._map(lambda part: draw_shares(resampler, self.tabulation, self.seed, day, part), parts)
+        return np.concatenate(list(drawn))
+
+    def limits(
+        self, windows: Windows, tables: dict[str, Array], bootstrap: Bootstrap, draws: Array | None = None
+    ) -> dict[str, Array]:
+        """The confidence limits of `tables`, whose status is updated where a table has a value but no limits."""
+        count = len(windows.ends)
+        shares = tables["share"].reshape(count, -1, *tables["share"].shape[1:])
+        inner = self if count == 1 else self._replace(threads=1)
+
+        def of_window(place: int) -> dict[str, Array]:
+            window, drawn = windows._replace(ends=windows.ends[place : place + 1]), draws
+            if np.isnan(shares[place]).all():
+                drawn = shares[place][None]
+            elif drawn is None:
+                drawn = inner.draws(window, bootstrap, self.parts(window, bootstrap))
+            return bootstrap.limits(shares[place], drawn, self.tabulation)
+
+        limits = _gather(self._map(of_window, range(count)), 1, count)
+        tables["status"][np.isnan(limits["total_lower"]) & ~np.isnan(tables["share"][:, 0, 0])] |= TOO_FEW_OBSERVATIONS
+        return limits
+
+    def _map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+        if self.threads == 1 or len(items) == 1:
+            yield from map(function, items)
+            return
+        with ThreadPoolExecutor(self.threads) as pool:
+            yield from pool.map(function, items)
+
+
+def _gather(batches: Iterable[dict[str, Array]], size: int, count: int) -> dict[str, Array]:
+    """Join batches of `size` windows, `count` windows in all, without holding them all as well."""
+    joined: dict[str, Array] = {}
+    for number, batch in enumerate(batches):
+        for name, array in batch.items():
+            if not number:
+                joined[name] = np.empty((len(array) // size * count, *array.shape[1:]), array.dtype)
+            first = number * size * (len(joined[name]) // count)
+            joined[name][first : first + len(array)] = array
+    return joined

@@ -1,0 +1,132 @@
+"""The fractionally integrated VAR of Cipollini, Lo Cascio and Muzzioli (2014)."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import Field, field_validator, model_validator
+
+from volspill.errors import InputError, suggest
+from volspill.kernels.fivar import difference_weights, integrate_responses, memory_estimates
+from volspill.kernels.jit import Array
+from volspill.kernels.status import NONSTATIONARY
+from volspill.models.connectedness.autoregression import LeastSquares
+from volspill.models.connectedness.model import Representation, Resampler, Windows
+from volspill.models.connectedness.samples import demeaned, window_series
+from volspill.models.results import Variable
+
+
+class FIVAR(LeastSquares):
+    """A(L) D(L) y_t = c + e_t, where D(L) is diagonal with (1 - L)^d_i for market i (eq. 1).
+
+    Each window is demeaned and differenced fractionally from its first row, and a VAR is fitted to the result.
+    `d` is one number, one for each market (a list, or by name), or None to estimate it within each window by
+    local Whittle on `bandwidth` frequencies, by default the square root of the rows. `lags` is as in `VAR`.
+    """
+
+    kind: Literal["fivar"] = "fivar"
+    d: float | list[float] | dict[str, float] | None = None
+    bandwidth: int | None = Field(None, ge=4)
+
+    variables: ClassVar[Mapping[str, Variable]] = {
+        **LeastSquares.variables,
+        "d": Variable(("market",), "1", "order of fractional integration"),
+    }
+
+    @field_validator("d", mode="before")
+    @classmethod
+    def _plain_numbers(cls, value: Any) -> Any:
+        if isinstance(value, xr.Dataset) and "d" in value:
+            value = value["d"]
+        if isinstance(value, xr.DataArray):
+            value = value.to_series() if value.ndim == 1 and value.dims[0] in value.coords else value.to_numpy()
+        if isinstance(value, pd.Series | Mapping):
+            value = {str(market): d for market, d in value.items()}
+        try:
+            numbers = np.asarray(list(value.values()) if isinstance(value, dict) else value, float)
+        except (TypeError, ValueError):
+            numbers = np.empty((0, 0))
+        if value is not None and (numbers.ndim > 1 or not (np.abs(numbers - 0.5) < 1.5).all()):
+            raise InputError("Give a number above -1 and below 2, or one for each market; or leave it out to estimate.")
+        return value if value is None or isinstance(value, dict) else numbers.tolist()
+
+    @model_validator(mode="after")
+    def _bandwidth_needs_estimate(self) -> Self:
+        if self.d is not None and self.bandwidth is not None:
+            raise InputError("bandwidth only applies when d is estimated. Leave one of them out.")
+        return self
+
+    def for_markets(self, markets: list[str]) -> Self:
+        if isinstance(self.d, dict):
+            for market in markets:
+                if market not in self.d:
+                    raise InputError(f'd has no value for "{market}". {suggest(market, self.d)}')
+            return self.model_copy(update={"d": [self.d[market] for market in markets]})
+        if isinstance(self.d, list) and len(self.d) != len(markets):
+            raise InputError(
+                f"d has {len(self.d)} values for {len(markets)} markets ({', '.join(markets)}). Give one for each."
+            )
+        return self
+
+    def check_rows(self, rows: int, markets: int) -> None:
+        super().check_rows(rows, markets)
+        if self.d is None and rows <= (most := 2 * (self.bandwidth or 8)):
+            raise InputError(
+                f"{rows} rows are too few to estimate d, which needs {most + 1}. "
+                f"Use more rows{' or a smaller bandwidth' if self.bandwidth else ''}, or give d."
+            )
+
+    def seconds(self, rows: int, markets: int) -> float:
+        return super().seconds(rows, markets) + rows * markets * (3e-8 + 2e-10 * markets * self.longest)
+
+    def draw_seconds(self, rows: int, markets: int) -> float:
+        return super().draw_seconds(rows, markets) + 4e-8 * rows * markets
+
+    def working_numbers(self, rows: int, markets: int) -> int:
+        return rows * markets
+
+    def represent(self, windows: Windows, horizon: int) -> Representation:
+        return self._fit(window_series(windows), horizon)
+
+    def resampler(self, window: Windows, horizon: int, block: int | None) -> Resampler:
+        """Draws of the differenced series are integrated again, and d is estimated anew if it was estimated."""
+        series = window_series(window)
+        d = self._memory(series)[0]
+        paths = self.path_sampler(fractional_filter(series, d), block)
+        return lambda stream, draws: self._fit(demeaned(fractional_filter(paths(stream, draws), -d)), horizon)
+
+    def _fit(self, series: Array, horizon: int) -> Representation:
+        d, status = self._memory(series)
+        fit = self.fit_samples(fractional_filter(series, d), horizon)
+        d = np.repeat(d, len(series) // len(d), axis=0)
+        integrate_responses(fit.phi, difference_weights(-d, horizon))
+        return Representation(fit.phi, fit.covariance, fit.status | status, fit.extras | {"d": d})
+
+    def _memory(self, series: Array) -> tuple[Array, Array]:
+        """d (sample, market) and its status. A given d has one row, which serves every sample."""
+        samples, n, count = series.shape
+        if self.d is not None:
+            d = np.full((1, n), self.d)
+            return d, np.full(1, NONSTATIONARY if d.max() >= 0.5 else 0)
+        bandwidth = self.bandwidth or math.isqrt(count)
+        low = np.fft.rfft(series)[:, :, 1 : bandwidth + 1]
+        return memory_estimates(np.ascontiguousarray(low.real**2 + low.imag**2).reshape(samples, n, bandwidth))
+
+
+def fractional_filter(series: Array, d: Array) -> Array:
+    """(1 - L)^d of `series` (sample, market, time), with zeros before its first row. `d` may have one row."""
+    count = series.shape[-1]
+    size = _fast_size(2 * count - 1)
+    spectrum = np.fft.rfft(series, size)
+    spectrum *= np.fft.rfft(difference_weights(d, count), size)
+    return np.ascontiguousarray(np.fft.irfft(spectrum, size)[:, :, :count])
+
+
+@functools.cache
+def _fast_size(least: int) -> int:
+    """The first length from `least` that is a power of two times 1, 3, 5 or 9, for which transforms are quick."""
+    return min(odd << (-(-least // odd) - 1).bit_length() for odd in (1, 3, 5, 9))

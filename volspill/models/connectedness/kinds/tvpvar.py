@@ -1,0 +1,114 @@
+"""The time-varying VAR of Antonakakis, Chatziantoniou and Gabauer (2020), without their look ahead."""
+
+from collections.abc import Iterator, Sequence
+from typing import Literal
+
+import numpy as np
+from pydantic import Field, PositiveInt
+
+from volspill.errors import InputError
+from volspill.kernels.forgetting import FilterState, filter_rows
+from volspill.kernels.jit import Array
+from volspill.kernels.linalg import cholesky
+from volspill.kernels.status import SINGULAR
+from volspill.kernels.var import lagged_rows
+from volspill.models.connectedness.autoregression import check_var_rows, var_representation
+from volspill.models.connectedness.model import Model, Representation, Windows
+from volspill.models.connectedness.samples import by_lag, demeaned, standardised
+
+MOST_COEFFICIENTS = 2600  # their full covariance then takes 54 MB, and is rewritten for every row
+
+
+class TVPVAR(Model):
+    """y_t = c_t + A_1t y_(t-1) + ... + A_pt y_(t-p) + e_t, with c_t and A_t following random walks.
+
+    A Kalman filter starts from least squares on the first `prior_rows` rows and gives a table for the last of
+    those and for every later row. Each row divides the coefficients' covariance by `forgetting`, and moves the
+    shocks' covariance 1 - `decay` of the way to the square of its forecast error. `state_covariance="kronecker"`
+    gives all equations one gain, which makes it discounted least squares and lets it take 100 series and more.
+    """
+
+    kind: Literal["tvpvar"] = "tvpvar"
+    lags: PositiveInt = 1
+    forgetting: float = Field(0.99, ge=0.8, le=1)
+    decay: float = Field(0.99, ge=0.8, le=1)
+    prior_rows: PositiveInt = 200
+    state_covariance: Literal["full", "kronecker"] = "full"
+
+    def starting_rows(self) -> int:
+        return self.prior_rows
+
+    def check_rows(self, rows: int, markets: int) -> None:
+        if (size := markets * (markets * self.lags + 1)) > MOST_COEFFICIENTS and self.state_covariance == "full":
+            raise InputError(
+                f"A TVPVAR of {markets} markets with {self.lags} lags has {size:,} coefficients, and the full filter "
+                f'takes at most {MOST_COEFFICIENTS:,}. Set state_covariance = "kronecker", or use fewer markets.'
+            )
+        check_var_rows(rows, markets, self.lags, "prior_rows")
+
+    def seconds(self, rows: int, markets: int) -> float:
+        blocks, k = markets if self.state_covariance == "full" else 1, markets * self.lags + 1
+        return 3e-6 + (blocks * k) ** 2 * (5e-10 + 5e-11 * blocks) + 3e-10 * k**3
+
+    def represent(self, windows: Windows, horizon: int) -> Representation:
+        return next(self.represent_in_turn([windows], horizon))
+
+    def represent_in_turn(self, batches: Sequence[Windows], horizon: int) -> Iterator[Representation]:
+        running = Filter(self, batches[0].values)
+        for batch in batches:
+            means, covariances = running.advance(batch.ends)
+            status = np.where(np.isnan(covariances[:, 0, 0]), SINGULAR, 0)
+            yield var_representation(by_lag(means[:, :, 1:]), covariances, status, horizon)
+
+
+class Filter:
+    """One pass through a panel, in units of the prior's standard deviations, which no share depends on.
+
+    If the prior cannot be fitted, or a wild value breaks the recursion, that row is missing and the filter
+    starts afresh from the `prior_rows` that end at the next.
+    """
+
+    def __init__(self, model: TVPVAR, values: Array) -> None:
+        self.model, self.values = model, values
+        self.row = model.prior_rows - 1  # the next to absorb
+        self.state: FilterState | None = None
+        self.origin, self.scale = np.zeros(values.shape[1]), np.ones(values.shape[1])
+
+    def advance(self, ends: Array) -> tuple[Array, Array]:
+        """The coefficients (end, n, k) and shock covariances after each of the rising rows `ends`."""
+        model, n, first, stop = self.model, self.values.shape[1], self.row, int(ends[-1]) + 1
+        means, covariances = np.full((len(ends), n, 1 + n * model.lags), np.nan), np.full((len(ends), n, n), np.nan)
+        slots = np.full(stop - first, -1)
+        slots[ends - first] = np.arange(len(ends))
+        while self.row < stop:
+            ahead = slots[self.row - first :]
+            if self.state is None:
+                self.state = self._prior()
+                if self.state is not None and ahead[0] >= 0:
+                    means[ahead[0]], covariances[ahead[0]] = self.state.mean, self.state.covariance
+                self.row += 1
+                continue
+            rows = self._rows(self.row - model.lags, stop)
+            self.row += filter_rows(self.state, rows, model.forgetting, model.decay, ahead, means, covariances)
+            if self.row < stop:
+                self.state, self.row = None, self.row + 1
+        return means, covariances
+
+    def _rows(self, first: int, stop: int) -> Array:
+        return lagged_rows((self.values[first:stop] - self.origin) / self.scale, self.model.lags)
+
+    def _prior(self) -> FilterState | None:
+        """Least squares on the rows that end at the present one, with the estimate's own covariance."""
+        first, n = self.row + 1 - self.model.prior_rows, self.values.shape[1]
+        sample = self.values[first : self.row + 1]
+        self.origin, self.scale = sample.mean(axis=0), standardised(demeaned(sample.T))[1]
+        if not self.scale.all():
+            return None
+        rows = self._rows(first, self.row + 1)
+        lower = np.zeros((rows.shape[1], rows.shape[1]))
+        if not cholesky(rows.T @ rows, lower):
+            return None
+        root = np.linalg.inv(lower[:-n, :-n])
+        covariance, spread = lower[-n:, -n:] @ lower[-n:, -n:].T / len(rows), root.T @ root
+        spread = np.kron(covariance, spread) if self.model.state_covariance == "full" else spread
+        return FilterState(lower[-n:, :-n] @ root, spread, covariance, np.zeros(1, np.int64))

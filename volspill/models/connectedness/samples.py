@@ -1,0 +1,57 @@
+"""Windows as separate samples (sample, market, time), for models that cannot slide their sums, and resampling."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from volspill.kernels.jit import Array
+from volspill.models.connectedness.model import Windows
+
+
+def window_series(windows: Windows) -> Array:
+    """Each window's demeaned rows."""
+    first = windows.ends[0] - windows.length + 1
+    columns = np.ascontiguousarray(windows.values[first : windows.ends[-1] + 1].T)
+    views = sliding_window_view(columns, windows.length, axis=1).swapaxes(0, 1)
+    return demeaned(views[windows.ends - windows.ends[0]])
+
+
+def demeaned(series: Array) -> Array:
+    """`series` less its mean along the last axis. A constant series gives exactly zero."""
+    centred = np.subtract(series, series[..., :1], order="C")
+    centred -= centred.mean(axis=-1, keepdims=True)
+    return centred
+
+
+def standardised(centred: Array) -> tuple[Array, Array]:
+    """`centred` over its standard deviations along the last axis, and those. Zeros stay zero."""
+    spread = np.sqrt(np.einsum("...t,...t->...", centred, centred) / centred.shape[-1])
+    return centred / np.where(spread > 0, spread, 1.0)[..., None], spread
+
+
+def lagged_columns(series: Array, lags: int) -> Array:
+    """[y(t-1), ..., y(t-lags), y(t)] as (sample, column, row)."""
+    count = series.shape[-1]
+    return np.concatenate([series[:, :, lags - lag : count - lag] for lag in (*range(1, lags + 1), 0)], axis=1)
+
+
+def by_lag(slopes: Array) -> Array:
+    """Slopes (sample, receiver, lagged column) as coefficients (sample, lag, receiver, source)."""
+    samples, n, _ = slopes.shape
+    return np.ascontiguousarray(slopes.reshape(samples, n, -1, n).swapaxes(1, 2))
+
+
+def second_moments(residuals: Array) -> Array:
+    """E[e e'] (sample, n, n) of `residuals` (sample, n, row)."""
+    return residuals @ residuals.swapaxes(1, 2) / residuals.shape[-1]
+
+
+def block_length(rows: int, given: int | None, least: int = 1) -> int:
+    """The `given` length, or else the cube root of `rows` but at least `least`; never over a quarter of `rows`."""
+    return max(1, min(given or max(least, round(rows ** (1 / 3))), rows // 4))
+
+
+def block_picks(stream: np.random.Generator, draws: int, rows: int, block: int, count: int) -> Array:
+    """`count` of `rows` row numbers for each draw, in runs of `block` that wrap around (Politis and Romano 1992)."""
+    runs = (np.arange(rows)[:, None] + np.arange(block)) % rows
+    starts = stream.integers(rows, size=(draws, -(-count // block)))
+    return np.ascontiguousarray(runs.take(starts, axis=0).reshape(draws, -1)[:, :count])

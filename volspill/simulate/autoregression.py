@@ -1,0 +1,46 @@
+"""Simulated vector autoregressions, with or without long memory, whose true connectedness is known."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from volspill.errors import InputError
+from volspill.kernels.var import explosive
+from volspill.kernels.var_samples import var_paths
+from volspill.models.connectedness.kinds.fivar import fractional_filter
+from volspill.models.seeding import random_stream
+
+_BURN_IN = 2000  # rows, so that long memory has a past
+
+
+def var_markets(
+    coefficients: Any,
+    covariance: Any,
+    days: int = 1000,
+    d: float | Sequence[float] = 0.0,
+    markets: Sequence[str] | None = None,
+    start: str = "2000-01-03",
+    seed: int = 0,
+) -> xr.DataArray:
+    """Simulated weekdays (date, market) from A(L) (1 - L)^d y_t = e_t, with normal shocks.
+
+    `coefficients` are (lag, receiver, source), or one matrix, and `covariance` is that of e_t.
+    """
+    matrices, covariance = np.array(coefficients, float, ndmin=3), np.asarray(covariance, float)
+    lags, n = len(matrices), len(covariance)
+    names = [f"M{number + 1}" for number in range(n)] if markets is None else list(markets)
+    if not matrices.shape[1:] == covariance.shape == (n, n) or len(names) != n or np.size(d) not in (1, n):
+        raise InputError(f"covariance has {n} rows, so coefficients, d and markets must be for {n} markets too.")
+    if np.linalg.eigvalsh(covariance)[0] <= 0 or explosive(np.ascontiguousarray(matrices[None]))[0]:
+        raise InputError("The covariance must be positive definite, and the coefficients those of a stable VAR.")
+    steps = _BURN_IN + days
+    shocks = random_stream(seed, "var_markets").standard_normal((steps, n)) @ np.linalg.cholesky(covariance).T
+    path = var_paths(np.ascontiguousarray(matrices), np.zeros((n, lags)), shocks, np.arange(steps)[None])
+    if np.any(d):
+        path = fractional_filter(path, -np.full((1, n), d, float))
+    dates = np.busday_offset(pd.Timestamp(start).date(), np.arange(days), roll="forward").astype("M8[ns]")
+    coords = {"date": dates, "market": np.array(names, object)}
+    return xr.DataArray(path[0, :, -days:].T.copy(), coords, ("date", "market"), "series", {"simulated": True})
