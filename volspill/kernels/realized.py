@@ -1,0 +1,130 @@
+"""One day's realized measures. `times` are rising nanoseconds, `prices` are logs, and `hours` (part, 2) holds
+the start and end of each part of the session."""
+
+import math
+
+import numpy as np
+
+from volspill.kernels.jit import Array, kernel
+
+SECOND = 1_000_000_000
+POWER_MEASURES = ("rv", "bv", "medrv", "semivariance_down", "semivariance_up", "quarticity", "tripower_quarticity")
+
+_MEDRV = math.pi / (6 - 4 * math.sqrt(3) + math.pi)
+_TRIPOWER = (2 ** (2 / 3) * math.gamma(7 / 6) / math.gamma(1 / 2)) ** -3
+_PARZEN = 3.5134  # the constant in the best bandwidth of this kernel
+
+
+@kernel
+def _count_up_to(times: Array, point: int) -> int:
+    low, high = 0, times.shape[0]
+    while low < high:
+        middle = (low + high) // 2
+        if times[middle] <= point:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@kernel
+def grid_returns(times: Array, prices: Array, hours: Array, step: int, offset: int) -> Array:
+    """Returns between grid points: each part's start, every `step` from `offset` after it, and its end.
+
+    A point takes the last price at or before it, or else the first price of its part. A break is one return.
+    """
+    returns = np.empty((hours[-1, 1] - hours[0, 0]) // step + 3 * hours.shape[0])
+    count, previous = -1, 0.0
+    for part in range(hours.shape[0]):
+        point, end = hours[part, 0], hours[part, 1]
+        first = _count_up_to(times, point - 1)
+        if first == _count_up_to(times, end):
+            first = 0
+        following = point + (offset if offset > 0 else step)
+        while True:
+            price = prices[max(_count_up_to(times, point) - 1, first)]
+            if count >= 0:
+                returns[count] = price - previous
+            count, previous = count + 1, price
+            if point == end:
+                break
+            point, following = min(following, end), following + step
+    return returns[:count]
+
+
+@kernel
+def subsampled_variance(times: Array, prices: Array, hours: Array, step: int, grids: int) -> float:
+    """The mean realized variance of `grids` evenly offset grids, each of which covers the whole session."""
+    total = 0.0
+    for grid in range(grids):
+        for value in grid_returns(times, prices, hours, step, grid * step // grids):
+            total += value * value
+    return total / grids
+
+
+@kernel
+def power_measures(returns: Array) -> Array:
+    """The `POWER_MEASURES` of a day's returns."""
+    n = returns.shape[0]
+    down = up = bipower = medians = fourth = tripower = 0.0
+    for j in range(n):
+        a = abs(returns[j])
+        down += a * a if returns[j] < 0 else 0.0
+        up += a * a if returns[j] > 0 else 0.0
+        fourth += a * a * a * a
+        if j >= 1:
+            bipower += a * abs(returns[j - 1])
+        if j >= 2:
+            b, c = abs(returns[j - 1]), abs(returns[j - 2])
+            median = max(min(a, b), min(max(a, b), c))
+            medians += median * median
+            tripower += (a * b * c) ** (4 / 3)
+    measures = np.empty(7)
+    triples = n / (n - 2) if n > 2 else np.nan
+    measures[0], measures[3], measures[4] = down + up, down, up
+    measures[1] = math.pi / 2 * bipower if n > 1 else np.nan
+    measures[2] = _MEDRV * triples * medians
+    measures[5] = n / 3 * fourth
+    measures[6] = _TRIPOWER * n * triples * tripower
+    return measures
+
+
+@kernel
+def parzen_kernel(returns: Array, bandwidth: int) -> float:
+    """The sum of the autocovariances up to lag `bandwidth`, with Parzen's weights. It is never negative."""
+    n, total = returns.shape[0], 0.0
+    for lag in range(min(bandwidth + 1, n)):
+        later, covariance = returns[lag:], 0.0
+        for j in range(n - lag):
+            covariance += returns[j] * later[j]
+        x = lag / (bandwidth + 1)
+        weight = 1 - 6 * x * x * (1 - x) if x <= 0.5 else 2 * (1 - x) ** 3
+        total += (2 * weight if lag else 1.0) * covariance
+    return total
+
+
+@kernel
+def realized_kernel(times: Array, prices: Array, hours: Array) -> float:
+    """Barndorff-Nielsen, Hansen, Lunde and Shephard (2009), on the last price of each second, as in their data."""
+    kept, n = np.empty(times.shape[0]), 0
+    for i in range(times.shape[0]):
+        kept[n] = prices[i]
+        n += i + 1 == times.shape[0] or times[i + 1] // SECOND != times[i] // SECOND
+    if n < 5:
+        return np.nan
+    # The noise's variance, from prices about two minutes apart, against a 20-minute realized variance.
+    spacing = max(1, min(n // 4, int(120.0 * SECOND * (n - 1) / (times[-1] - times[0]) + 0.5)))
+    noise = 0.0
+    for first in range(spacing):
+        squares, moves = 0.0, 0
+        for i in range(first + spacing, n, spacing):
+            change = kept[i] - kept[i - spacing]
+            squares, moves = squares + change * change, moves + (change != 0)
+        noise += squares / (2 * max(moves, 1) * spacing)
+    sparse = subsampled_variance(times, prices, hours, 1200 * SECOND, 20)
+    bandwidth = min(_PARZEN * (noise / sparse) ** 0.4 * (n - 3) ** 0.6, n) if sparse > 0 else n
+    # Each end price is the mean of two, which damps its noise.
+    kept[1], kept[n - 2] = 0.5 * (kept[0] + kept[1]), 0.5 * (kept[n - 2] + kept[n - 1])
+    for i in range(n - 3):
+        kept[i] = kept[i + 2] - kept[i + 1]
+    return parzen_kernel(kept[: n - 3], math.ceil(bandwidth))

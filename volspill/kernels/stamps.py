@@ -1,0 +1,124 @@
+"""Splitting written timestamps into a date, which is left as text, and a time of day."""
+
+import numpy as np
+
+from volspill.kernels.jit import Array, kernel
+
+LOCAL, ZONED, NO_TIME, UNREADABLE = range(4)  # the forms of a stamp
+_ZERO, _COLON, _SPACE, _POINT, _COMMA, _PLUS, _MINUS = (ord(mark) for mark in "0: .,+-")
+_A, _M, _P, _Z, _U, _T, _C, _G = (ord(letter) for letter in "ampzutcg")
+_LOWER = 32  # the bit that makes an ASCII letter lower case
+
+
+@kernel
+def _digits(text: Array, at: int, end: int) -> tuple[int, int]:
+    """The number that starts at `at`, and how many digits it has."""
+    value, i = 0, at
+    while i < end and _ZERO <= text[i] <= _ZERO + 9:
+        value = 10 * value + (text[i] - _ZERO)
+        i += 1
+    return value, i - at
+
+
+@kernel
+def _time_start(text: Array, start: int, end: int) -> int:
+    """Where the hour begins: before the first colon, or else after a date of eight digits."""
+    length = _digits(text, start, end)[1]
+    if length in (12, 14, 17):
+        return start + 8
+    if length == 8 and _digits(text, start + 9, end)[1] >= 4:
+        return start + 9
+    for i in range(start + 1, end):
+        if text[i] == _COLON:
+            return i - 2 if i - 2 >= start and _ZERO <= text[i - 2] <= _ZERO + 9 else i - 1
+    return end
+
+
+@kernel
+def _suffix(text: Array, at: int, end: int, hour: int) -> tuple[int, int]:
+    """The minutes to add for "PM", "Z", "UTC" or "+09:00", and the stamp's form."""
+    minutes, form = 0, LOCAL
+    while at < end:
+        letter = text[at] | _LOWER
+        if text[at] == _SPACE:
+            at += 1
+        elif letter in (_A, _P) and at + 1 < end and text[at + 1] | _LOWER == _M and 1 <= hour <= 12:
+            minutes, at, hour = 60 * (hour % 12 + 12 * (letter == _P) - hour), at + 2, 0
+        elif letter == _Z:
+            form, at = ZONED, at + 1
+        elif at + 2 < end and (
+            (letter == _U and text[at + 1] | _LOWER == _T and text[at + 2] | _LOWER == _C)
+            or (letter == _G and text[at + 1] | _LOWER == _M and text[at + 2] | _LOWER == _T)
+        ):
+            form, at = ZONED, at + 3
+        elif text[at] == _PLUS or text[at] == _MINUS:
+            east, length = _digits(text, at + 1, end)
+            if length < 3:
+                east *= 100
+                if length and at + length + 4 == end and text[at + length + 1] == _COLON:
+                    rest, more = _digits(text, at + length + 2, end)
+                    east, length = east + rest, length + 1 + more
+            if not 0 < length < 6 or at + length + 1 != end or east > 1400 or east % 100 > 59:
+                return 0, UNREADABLE
+            return minutes + (east // 100 * 60 + east % 100) * (-1 if text[at] == _PLUS else 1), ZONED
+        else:
+            return 0, UNREADABLE
+    return minutes, form
+
+
+@kernel
+def _clock(text: Array, at: int, end: int) -> tuple[int, int]:
+    """Nanoseconds after the date's midnight (in UTC, if the stamp has a zone), and the stamp's form."""
+    hour, length = _digits(text, at, end)
+    at += length
+    second = nanoseconds = 0
+    if length == 4:
+        hour, minute = hour // 100, hour % 100
+    elif length in (6, 9):
+        if length == 9:
+            hour, nanoseconds = hour // 1000, hour % 1000 * 1_000_000
+        hour, minute, second = hour // 10000, hour // 100 % 100, hour % 100
+    elif 0 < length < 3 and at < end and text[at] == _COLON:
+        minute, length = _digits(text, at + 1, end)
+        at += 1 + length
+        if length == 2 and at < end and text[at] == _COLON:
+            second, length = _digits(text, at + 1, end)
+            at, length = at + 1 + length, 6 if length == 2 else 0
+        if length not in (2, 6):
+            return 0, UNREADABLE
+    else:
+        return 0, UNREADABLE
+    if length == 6 and at < end and (text[at] == _POINT or text[at] == _COMMA or text[at] == _COLON):
+        nanoseconds, length = _digits(text, at + 1, min(end, at + 10))
+        at += 1 + length + _digits(text, at + 1 + length, end)[1]
+        for _ in range(9 - length):
+            nanoseconds *= 10
+    shift, form = _suffix(text, at, end, hour) if at < end else (0, LOCAL)
+    if minute > 59 or second > 60 or (hour > 23 and (hour, minute, second) != (24, 0, 0)):
+        form = UNREADABLE
+    return ((60 * hour + minute + shift) * 60 + second) * 1_000_000_000 + nanoseconds, form
+
+
+@kernel
+def split_stamps(text: Array, offsets: Array) -> tuple[Array, Array, Array, Array]:
+    """For the stamps text[offsets[i]:offsets[i + 1]]: each one's time of day and form; then the first row of each
+    run of stamps that share a date, and the length in bytes of that date."""
+    n = offsets.shape[0] - 1
+    clocks, forms = np.zeros(n, np.int64), np.empty(n, np.uint8)
+    firsts, lengths = np.empty(n, np.int64), np.empty(n, np.int64)
+    runs = before = length = 0
+    for row in range(n):
+        start, end = offsets[row], offsets[row + 1]
+        differs = not 0 < length < end - start
+        if not differs:
+            for i in range(length):
+                differs |= text[start + i] != text[before + i]
+        if differs:
+            before, length = start, _time_start(text, start, end) - start
+            firsts[runs], lengths[runs] = row, length
+            runs += 1
+        if start + length < end:
+            clocks[row], forms[row] = _clock(text, start + length, end)
+        else:
+            forms[row] = NO_TIME
+    return clocks, forms, firsts[:runs], lengths[:runs]

@@ -1,0 +1,170 @@
+"""`vs.realized_variance`: the overnight return, and the continuous part of the day's variance."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import xarray as xr
+from pydantic import Field, PositiveInt
+
+from volspill.errors import InputError
+from volspill.kernels.jit import Array
+from volspill.kernels.status import LONG_GAP, TOO_FEW_OBSERVATIONS
+from volspill.kernels.truncation import continuous_variance
+from volspill.models.panel import as_panel, day_numbers, markets_of, match_markets, show_date
+from volspill.models.results import Variable, inherit, join_markets, label, status_variable
+from volspill.settings import Settings
+
+ROLES = ("rv", "open", "close", "returns", "status")
+_LOOKS_AHEAD = "uses constants of the whole sample, known after its last date"
+_RV_NAMES = {
+    "omit": "realized variance of the trading hours",
+    "add": "realized variance plus the squared overnight return",
+    "scale": "realized variance, scaled up to the whole day",
+}
+_VARIABLES = {
+    "overnight_return": Variable((), "log return", "return from the last close to the open"),
+    "overnight_scale": Variable((), "1", "variance of the whole day over that of the trading hours"),
+    "continuous_variance": Variable((), "daily variance", "truncated variance of the trading hours"),
+    "jump_variance": Variable((), "daily variance", "squared returns above the truncation threshold"),
+    "status": status_variable(),
+}
+
+
+class RealizedVariance(Settings):
+    """The settings of `realized_variance`, and its computation for one market."""
+
+    overnight: Literal["omit", "add", "scale"] = "omit"
+    sample: Literal["expanding", "whole_sample"] = "expanding"
+    min_days: PositiveInt = 20
+    truncation: float = Field(3, gt=0)
+    max_gap: PositiveInt = 14
+
+    def trading_days(self, inputs: Mapping[str, xr.DataArray], market: str) -> xr.Dataset:
+        """One market's series on the days that have a value, with `skips` where a session before lacks one."""
+        dates = inputs["rv"]["date"].to_numpy()
+        own = {role: data.sel(market=market, drop=True).reindex(date=dates) for role, data in inputs.items()}
+        values = {role: data.to_numpy() for role, data in own.items()}
+        for role in ("rv", "open", "close"):
+            if (bad := values[role] < 0 if role == "rv" else values[role] <= 0).any():
+                date = show_date(dates[bad.argmax()])
+                raise InputError(f"{role}: {market} is {values[role][bad][0]:g} on {date}, but it must be positive.")
+        status = np.nan_to_num(values.pop("status", np.zeros(len(dates)))).astype(np.int32)
+        usable = ~np.isnan(values["rv"] + values["open"] + values["close"])
+        lost = np.cumsum(~usable & ((status & TOO_FEW_OBSERVATIONS > 0) | ~np.isnan(values["rv"])))[usable]
+        arrays = {role: (own[role].dims, array[usable]) for role, array in values.items()}
+        arrays |= {"status": (("date",), status[usable]), "skips": (("date",), np.diff(lost, prepend=lost[:1]) > 0)}
+        return xr.Dataset(arrays, {"date": dates[usable]})
+
+    def estimate(self, days: xr.Dataset) -> xr.Dataset:
+        """The results on every one of a market's `trading_days`."""
+        dates, rv, status = days["date"].to_numpy(), days["rv"].to_numpy(), days["status"].to_numpy().copy()
+        night, gaps = np.full(len(rv), np.nan), days["skips"].to_numpy().copy()
+        night[1:] = np.log(days["open"].to_numpy()[1:] / days["close"].to_numpy()[:-1])
+        gaps[1:] |= np.diff(day_numbers(dates)) > self.max_gap
+        status[gaps] |= LONG_GAP
+        values = {"rv": rv, "overnight_return": night}
+        if self.overnight == "add":
+            values["rv"] = rv + night**2
+        if self.overnight == "scale":
+            scale = self._scale(rv, night, ~(gaps | np.isnan(night)))
+            values |= {"rv": rv * scale, "overnight_scale": scale}
+        status[np.isnan(values["rv"])] |= TOO_FEW_OBSERVATIONS
+        if "returns" in days:
+            continuous, jumps, flags = self._truncate(days["returns"].to_numpy())
+            values |= {"continuous_variance": continuous, "jump_variance": jumps}
+            status |= flags
+        variables = _VARIABLES | {"rv": Variable((), "daily variance", _RV_NAMES[self.overnight])}
+        settings = {name: getattr(self, name) for name in RealizedVariance.model_fields}
+        result = label(
+            "realized_variance", variables, values | {"status": status}, {"date": dates}, settings, leading=("date",)
+        )
+        fitted = [
+            "continuous_variance",
+            "jump_variance",
+            *(["rv", "overnight_scale"] if self.overnight == "scale" else []),
+        ]
+        for name in set(fitted) & set(values) if self.sample == "whole_sample" else ():
+            result.attrs["looks_ahead"] = result[name].attrs["looks_ahead"] = _LOOKS_AHEAD
+        return result
+
+    def estimate_markets(self, inputs: Mapping[str, xr.DataArray]) -> xr.Dataset:
+        markets = markets_of(inputs["rv"])
+        return join_markets({market: self.estimate(self.trading_days(inputs, market)) for market in markets})
+
+    def _scale(self, rv: Array, night: Array, counted: Array) -> Array:
+        """Raczko's (2015) constant proportion: 1 + the squared overnight returns over the realized variances."""
+        nights, days = (np.cumsum(np.where(counted, part, 0.0)) for part in (night**2, rv))
+        ready = (np.cumsum(counted) >= self.min_days) & (days > 0)
+        scale = 1 + np.divide(nights, days, out=np.full(len(rv), np.nan), where=ready)
+        return np.repeat(scale[-1:], len(rv)) if self.sample == "whole_sample" else scale
+
+    def _truncate(self, returns: Array) -> tuple[Array, Array, Array]:
+        """The continuous and the jump variance, and their status."""
+        present = ~np.isnan(returns)
+        rows = present.any(axis=1)
+        counts = (present.shape[1] - present[:, ::-1].argmax(axis=1))[rows]
+        filled = np.nan_to_num(returns[rows])
+        continuous, jumps = np.full((2, len(returns)), np.nan)
+        status = np.full(len(returns), TOO_FEW_OBSERVATIONS, np.int32)
+        continuous[rows], jumps[rows], status[rows] = continuous_variance(
+            filled, counts, self.truncation, self.sample == "whole_sample"
+        )
+        return continuous, jumps, status
+
+
+def as_inputs(given: Mapping[str, Any]) -> dict[str, xr.DataArray]:
+    """The `ROLES` as arrays by date and market, and `returns` by interval too."""
+    inputs = {}
+    for role, data in given.items():
+        if isinstance(data, xr.DataArray) and "market" not in data.dims:
+            data = data.expand_dims("market") if "market" in data.coords else data.expand_dims(market=["series"])
+        if role != "returns":
+            inputs[role] = as_panel(data, role)
+        elif isinstance(data, xr.DataArray) and set(data.dims) == {"date", "market", "interval"}:
+            inputs[role] = data.transpose("date", "market", "interval").astype(float)
+        else:
+            raise InputError("returns must be by date, market and interval, as realized_measures gives them.")
+    return match_markets(inputs)
+
+
+def realized_variance(measures: Any, **settings: Any) -> xr.Dataset:
+    """Daily variance with the overnight return, and its continuous part, by date and market.
+
+    "add" gives rv + overnight_return^2 (Sugihara 2010). "scale" gives rv x (1 + the sum of squared overnight
+    returns / the sum of rv) (Raczko 2015). The continuous variance sums the squared returns of size up to
+    truncation x sqrt(yesterday's continuous variance x time-of-day factor) x n^-0.49.
+
+    Args:
+        measures: The result of `realized_measures` or of the input `ticks`. Any Dataset, dict of panels or frame
+            with `rv`, `open` and `close` will do; the continuous variance also needs `returns`.
+        **settings: `overnight`, "omit", "add" or "scale"; `sample`, "expanding" or the paper's "whole_sample",
+            which looks ahead; `min_days` (20) of overnight returns before scaling; `truncation` (3); `max_gap`
+            (14), the days between closes beyond which an overnight return is flagged.
+
+    Example:
+        >>> vs.realized_variance(vs.realized_measures(ticks, calendar="XNYS"), overnight="scale")["rv"]
+    """
+    method = RealizedVariance(**settings)
+    if isinstance(measures, pd.DataFrame | pl.DataFrame):
+        measures = _from_frame(measures)
+    if not isinstance(measures, Mapping) or any(role not in measures for role in ROLES[:3]):
+        raise InputError("measures must hold rv, open and close, as the result of realized_measures does.")
+    if getattr(measures, "attrs", {}).get("overnight", "omit") != "omit":
+        raise InputError('rv holds the overnight return already. Compute the measures with overnight = "omit".')
+    inputs = as_inputs({role: measures[role] for role in ROLES if role in measures})
+    return inherit(method.estimate_markets(inputs), inputs["rv"].attrs)
+
+
+def _from_frame(frame: pd.DataFrame | pl.DataFrame) -> dict[str, xr.DataArray]:
+    """The panels of a long frame: a date, perhaps a market, and one column for each role."""
+    table = frame.to_pandas() if isinstance(frame, pl.DataFrame) else frame
+    table = (
+        table
+        if "date" in table
+        else table.rename_axis("date" if table.index.nlevels == 1 else ["date", "market"]).reset_index()
+    )
+    table = table if "market" in table else table.assign(market="series")
+    return {role: as_panel(table[["date", "market", role]], role) for role in ROLES if role in table}

@@ -1,0 +1,83 @@
+"""The input `ticks`: daily realized measures from trades, quotes or bars."""
+
+from functools import partial
+from typing import Any, ClassVar, Literal
+
+import xarray as xr
+from pydantic import model_validator
+
+from volspill.errors import InputError, suggest
+from volspill.ingest.sessions import Schedule, TradingHours
+from volspill.ingest.sources import Source, find_sources
+from volspill.ingest.tables import stream_table
+from volspill.ingest.ticks import Symbol
+from volspill.kernels.status import NO_DATA
+from volspill.models.realized.doubts import misplaced_hours, missing_sessions, unusable
+from volspill.models.realized.measures import RealizedMeasures
+from volspill.tasks.step import Context, FileInput
+
+
+class TicksStep(RealizedMeasures, FileInput):
+    kind: Literal["ticks"] = "ticks"
+    path: str | dict[str, str]
+    symbol: str | dict[str, str] | None = None
+
+    market_keys: ClassVar[tuple[str, ...]] = ("calendar", "timezone", "hours", "special_hours")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_history(cls, values: Any) -> Any:
+        if isinstance(values, dict) and "overnight" in values:
+            raise InputError('overnight needs the day before, so it belongs to an output of kind "realized_variance".')
+        return values
+
+    def sources(self, context: Context) -> list[Source]:
+        found = [
+            source
+            for market in context.markets
+            for source in find_sources(self._path(market), context.root)
+            if not self._symbol(market, context).excludes(source.name)
+        ]
+        return list(dict.fromkeys(found))
+
+    def read(self, sources: list[Source], context: Context) -> xr.Dataset:
+        (market,) = context.markets
+        tables = [partial(stream_table, source, self) for source in sources]
+        return self.measure(tables, self._schedule(market, context), self._symbol(market, context))
+
+    def inspect(self, data: xr.Dataset, context: Context) -> list[str]:
+        doubts = self.unused_clocks([source.name for source in self.sources(context)])
+        for market in context.markets:
+            own, schedule = data.sel(market=market), self._schedule(market, context)
+            own = own.isel(date=own["status"].to_numpy() != NO_DATA)
+            if own.sizes["date"]:
+                found = unusable(own) + misplaced_hours(own, schedule.as_listed()) + missing_sessions(own, schedule)
+                doubts += [f"{market}: {doubt}" for doubt in found]
+        return doubts
+
+    def _path(self, market: str) -> str:
+        if isinstance(self.path, str):
+            return self.path.replace("{market}", market)
+        if market not in self.path:
+            raise InputError(f'path has no entry for "{market}". {suggest(market, self.path)} Or narrow markets.')
+        return self.path[market]
+
+    def _symbol(self, market: str, context: Context) -> Symbol:
+        named = self.symbol.get(market) if isinstance(self.symbol, dict) else self.symbol
+        if isinstance(self.path, str):
+            shared = context.shared and "{market}" not in self.path
+        else:
+            shared = list(self.path.values()).count(self._path(market)) > 1
+        if shared and isinstance(self.symbol, str):
+            raise InputError(f'The markets share their files, so each needs a symbol: symbol = {{{market} = "..."}}.')
+        return Symbol(named or market, shared or named is not None)
+
+    def _schedule(self, market: str, context: Context) -> Schedule:
+        """The step's own settings come before those of [markets.NAME], where `timezone` is the exchange's."""
+        table = context.market_settings.get(market, {})
+        settings = {"exchange_timezone" if key == "timezone" else key: value for key, value in table.items()}
+        settings |= self.model_dump(include=set(TradingHours.model_fields), exclude_none=True)
+        try:
+            return Schedule(TradingHours(**settings), self.timezone)
+        except InputError as error:
+            raise InputError(f"[markets.{market}] {error}".replace("exchange_timezone", "timezone")) from None
