@@ -10,6 +10,7 @@ MISSING = [
     *("", ".", "..", "-", "--", "\u2013", "\u2014", "na", "n/a", "n.a.", "nd", "nan", "nat", "<na>", "null", "none"),
     *("#n/a", "#n/a n/a", "#nv", "#na", "\\n"),
 ]
+_EARLIEST, _LATEST = -98_615, 102_632  # in days since 1970: the years 1700 to 2250, which datetime64[ns] can hold
 _SURELY_COMMA = r"^[-+]?(\d*,(\d{1,2}|\d{4,})|(0|\d{4,})?,\d+|[\d.]+\.\d{3},\d+|\d+,\d+[eE][-+]?\d+)$"
 _SURELY_POINT = r"^[-+]?(\d*\.(\d{1,2}|\d{4,})|(0|\d{4,})?\.\d+|[\d,]+,\d{3}\.\d+|\d+\.\d+[eE][-+]?\d+)$"
 
@@ -97,31 +98,43 @@ def refuse(cells: pl.Series, bad: pl.Series, cause: str) -> None:
 
 def parse_dates(cells: pl.Series, file_format: FileFormat) -> pl.Series:
     """The calendar dates as written. A time of day or an offset is ignored, never converted."""
-    if cells.dtype in (pl.Date, pl.Datetime):
-        days = cells.dt.date()
-        refuse(cells, days.is_null(), "is not a date. Give the date, or remove the row.")
-        return days
-    distinct = cells.unique(maintain_order=True)
-    days = read_dates([distinct], file_format)[0]
-    return days if len(distinct) == len(cells) else cells.replace_strict(distinct, days, return_dtype=pl.Date)
+    return parse_date_columns([cells], file_format)[0]
 
 
-def read_dates(columns: list[pl.Series], file_format: FileFormat) -> list[pl.Series]:
+def parse_date_columns(columns: list[pl.Series], file_format: FileFormat) -> list[pl.Series]:
     """Dates from columns that share one spelling, so that any of them may settle the order of day and month."""
-    readings = [_readings(column, file_format.date_format) for column in columns]
+    distinct = [c if c.dtype in (pl.Date, pl.Datetime) else c.unique(maintain_order=True) for c in columns]
+    readings = [_readings(column, file_format.date_format) for column in distinct]
+    order = _settle(distinct, readings, file_format)
+    return [
+        reading[order] if len(keys) == len(column) else column.replace_strict(keys, reading[order])
+        for column, keys, reading in zip(columns, distinct, readings, strict=True)
+    ]
+
+
+def date_order(columns: list[pl.Series], file_format: FileFormat) -> str:
+    """The one of "dmy", "mdy" and "ymd" that the columns are written in."""
+    return _settle(columns, [_readings(column, file_format.date_format) for column in columns], file_format)
+
+
+def _settle(columns: list[pl.Series], readings: list[dict[str, pl.Series]], file_format: FileFormat) -> str:
     orders = {None: ["dmy", "mdy", "ymd"], True: ["dmy"], False: ["mdy"]}[file_format.day_first]
     failures = {order: sum(reading[order].null_count() for reading in readings) for order in orders}
     best, *rivals = [order for order in orders if failures[order] == min(failures.values())]
+    remedy = "Write it as 2008-10-31, or set " + ("date_format." if len(orders) > 1 else "day_first to fit.")
     for column, reading in zip(columns, readings, strict=True):
-        remedy = "Write it as 2008-10-31, or set " + ("date_format." if len(orders) > 1 else "day_first to fit.")
-        refuse(column, reading[best].is_null(), f"is not a date. {remedy}")
-        refuse(column, ~reading[best].dt.year().is_between(1700, 2250), "is not a date from 1700 to 2250. Correct it.")
-        for rival in rivals:
+        days = reading[best]
+        if days.null_count():
+            refuse(column, days.is_null(), f"is not a date. {remedy}")
+        numbers = days.to_physical()
+        if len(days) and not _EARLIEST <= numbers.min() <= numbers.max() <= _LATEST:  # type: ignore[operator]
+            refuse(column, ~numbers.is_between(_EARLIEST, _LATEST), "is not a date from 1700 to 2250. Correct it.")
+        for rival in (rival for rival in rivals if reading[rival] is not days):
             doubt = "could be day first or month first. Set day_first = true or false."
             if rival == "ymd":
                 doubt = 'could begin or end with the year. Set day_first, or date_format = "%y/%m/%d".'
-            refuse(column, reading[best] != reading[rival], doubt)
-    return [reading[best].alias(column.name) for column, reading in zip(columns, readings, strict=True)]
+            refuse(column, days != reading[rival], doubt)
+    return best
 
 
 def _readings(cells: pl.Series, date_format: str | None) -> dict[str, pl.Series]:

@@ -3,10 +3,12 @@
 import codecs
 import re
 import unicodedata
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal, TypeVar
 
 from pydantic import Field, NonNegativeInt, field_validator
 
+from volspill.errors import InputError, suggest
 from volspill.settings import Settings
 
 DATE_NAMES = (
@@ -45,6 +47,28 @@ class FileFormat(Settings):
         if separator is not None and (len(separator.encode()) != 1 or separator in '"\r\n'):
             raise ValueError('give one character, such as ";" or "\\t".')
         return separator
+
+
+Format = TypeVar("Format", bound=FileFormat)
+
+
+def own_settings(common: Format, market: str, entry: Any, base: type[FileFormat]) -> tuple[Any, Format]:
+    """A market's path and settings, from its entry in a table of paths: a path, or `{path = ..., setting = ...}`.
+
+    A market may set the fields of `base`.
+    """
+    if not isinstance(entry, Mapping):
+        return entry, common
+    own = {key: value for key, value in entry.items() if key != "path"}
+    try:
+        for key in own.keys() - base.model_fields:
+            raise InputError(f'"{key}" cannot be set for one market. {suggest(key, ["path", *base.model_fields])}')
+        if entry.get("path") is None or isinstance(entry["path"], int | float | Mapping):
+            raise InputError('A path is required, as in path = "data.csv".')
+        checked = base(**own)
+    except InputError as error:
+        raise InputError("\n".join(f"path.{market}: {line}" for line in str(error).splitlines())) from None
+    return entry["path"], common.model_copy(update={key: getattr(checked, key) for key in own})
 
 
 def plain_name(name: object) -> str:

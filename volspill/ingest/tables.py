@@ -29,10 +29,7 @@ from volspill.ingest.scan import Scan, scan_frame, scan_part
 from volspill.ingest.sources import Source, local_path
 from volspill.ingest.unpack import unpack
 
-__all__ = [
-    *("DATE_NAMES", "LINE", "FileFormat", "Stream", "Table"),
-    *("frame_table", "plain_name", "read_table", "stream_frame", "stream_table"),
-]
+__all__ = ["DATE_NAMES", "LINE", "FileFormat", "Stream", "Table", "plain_name", "read_table", "stream_table"]
 
 LINE = "__line__"
 _UNREADABLE = (EOFError, NotImplementedError, csv.Error, zlib.error, zipfile.BadZipFile, OSError)

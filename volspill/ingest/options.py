@@ -1,0 +1,258 @@
+"""Option quotes from files of any size, as arrays that hold whole days."""
+
+import datetime
+import itertools
+import os
+import re
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import polars as pl
+from numpy.typing import NDArray
+
+from volspill.errors import InputError, suggest
+from volspill.ingest import cells
+from volspill.ingest.batches import Columns, whole_spans
+from volspill.ingest.formats import plain_name
+from volspill.ingest.option_columns import OptionColumns, OptionFormat, find_option_columns
+from volspill.ingest.sources import Source, find_sources
+from volspill.ingest.tables import Stream, stream_frame, stream_table
+
+CHUNK_ROWS = 1_000_000  # read at a time
+_SPAN_BITS = 5  # a file too large for memory is handled 32 days at a time
+_EPOCH = datetime.date(1970, 1, 1)
+_FIELD, _BIAS = 20, 1 << 19  # bits of each part of a key, and what makes days before 1970 positive
+_TYPES = {
+    **dict.fromkeys(("c", "call", "calls", "ce", "ca"), 1),
+    **dict.fromkeys(("p", "put", "puts", "pe", "pa"), 0),
+    **dict.fromkeys(("xx", "fut", "future", "futures"), -1),  # some exchanges list futures in the same file
+}
+
+
+class Quotes(NamedTuple):
+    """One row a contract and day, in the order of the files. NaN is a missing price."""
+
+    name: str
+    roots: list[str]
+    key: NDArray[np.int64]  # date, expiry and root; it sorts in that order
+    strike: NDArray[np.float64]
+    is_call: NDArray[np.bool_]
+    bid: NDArray[np.float64]
+    ask: NDArray[np.float64]
+
+
+def split_key(key: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
+    """The date and the expiry in days since 1970, and the position in `roots`."""
+    mask = (1 << _FIELD) - 1
+    return (key >> 2 * _FIELD) - _BIAS, (key >> _FIELD & mask) - _BIAS, key & mask
+
+
+def read_options(
+    options: Any, file_format: OptionFormat, market: str | None = None, shared: bool = False
+) -> Iterator[Quotes]:
+    """Batches of whole days, in date order, from a frame, a path, a glob, a folder or a list of those or of `Source`s.
+
+    A study gives `market`, which picks rows by a column of that name, and may then get no batch. If the files
+    are `shared` among markets, they must have a column that tells these apart.
+    """
+    inputs = list(_inputs(options))
+    if not inputs:
+        raise InputError("options is empty. Give a frame, a path or a glob.")
+    names = [each.name if isinstance(each, Source) else "options" for each in inputs]
+    name = names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}"
+    reader = _Reader(file_format, market, shared)
+    chunks = (chunk for each in inputs for chunk in reader.read(each))
+    for arrays in whole_spans(chunks, 2 * _FIELD + _SPAN_BITS):
+        yield Quotes(name, list(reader.roots), *arrays)
+    if not reader.roots and market is None:
+        if wanted := file_format.underlying:
+            raise InputError(f"{name} has no options on {wanted}. {suggest(wanted, reader.underlyings)}")
+        raise InputError(f"{name} has no rows of options.")
+
+
+def _inputs(options: Any) -> Iterator[Any]:
+    if isinstance(options, str | os.PathLike):
+        yield from find_sources(os.fspath(options))
+    elif isinstance(options, list):
+        for each in options:
+            yield from _inputs(each)
+    else:
+        yield options
+
+
+class _Reader:
+    def __init__(self, file_format: OptionFormat, market: str | None, shared: bool) -> None:
+        self.format, self.market, self.shared = file_format, market, shared
+        self.roots: dict[str, int] = {}
+        self.underlyings: dict[str, None] = {}
+
+    def read(self, source: Any) -> Iterator[Columns]:
+        opened: AbstractContextManager[Stream] = (
+            stream_table(source, self.format)
+            if isinstance(source, Source)
+            else stream_frame(source, "options", self.format)
+        )
+        with opened as table:
+            columns = find_option_columns(table, self.format)
+            rows = table.rows(columns.names())
+            small = isinstance(source, pl.DataFrame | pd.DataFrame) and len(source) <= CHUNK_ROWS
+            chunks = iter([rows.collect()] if small else rows.collect_batches(chunk_size=CHUNK_ROWS))
+            ahead = list(itertools.islice(chunks, 2))
+            file_format = self.format if len(ahead) < 2 else _settle_dates(rows, columns, self.format)
+            for chunk in itertools.chain(ahead, chunks):
+                yield from self._arrays(table, chunk, columns, file_format)
+
+    def _arrays(
+        self, table: Stream, chunk: pl.DataFrame, columns: OptionColumns, file_format: OptionFormat
+    ) -> Iterator[Columns]:
+        def numbers(column: str) -> NDArray[np.float64]:
+            return cells.parse_numbers(chunk[column], file_format.decimal, table.decimal).to_numpy()
+
+        if table.scans[0].head and chunk[columns.strike].cast(pl.Float64, strict=False).null_count():
+            chunk = chunk.filter(~_is_note(chunk))
+        chunk = self._own_rows(table, chunk, columns)
+        is_call = np.zeros(len(chunk), bool)
+        if columns.type:
+            kinds = _option_types(chunk[columns.type])
+            is_call = kinds == 1
+            if (kinds < 0).any():
+                chunk, is_call = chunk.filter(kinds >= 0), is_call[kinds >= 0]
+        if chunk.is_empty():
+            return
+        strike = numbers(columns.strike)
+        if not (strike > 0).all():
+            cells.refuse(chunk[columns.strike], pl.Series(~(strike > 0)), "is not a strike. Correct or remove the row.")
+        if file_format.strike_scale != 1:
+            strike = strike / file_format.strike_scale
+        key = self._keys(table, chunk, columns, file_format)
+        for side in columns.sides:
+            bid, ask = numbers(side.bid), numbers(side.ask)
+            if side.volume:
+                bid = ask = np.where(numbers(side.volume) > 0, bid, np.nan)
+            yield [key, strike, is_call if side.is_call is None else np.full(len(key), side.is_call), bid, ask]
+
+    def _own_rows(self, table: Stream, chunk: pl.DataFrame, columns: OptionColumns) -> pl.DataFrame:
+        """The rows of the one underlying that is asked for."""
+        wanted, column = self.format.underlying, columns.underlying or columns.root
+        by_market = column is not None and (plain_name(column) == "market" or self.shared)
+        wanted = wanted or (self.market if by_market else None)
+        if column is None:
+            if wanted or self.shared:
+                raise InputError(
+                    f"{table.name} has no column to pick the rows of {wanted or self.market} by. "
+                    'Name it with columns = {underlying = "..."}, or give each market its own path.'
+                )
+            return chunk
+        written = chunk[column].cast(pl.String)
+        runs, lengths = _runs(written) if columns.underlying else _root_runs(written)
+        names = runs.str.strip_chars().fill_null("")
+        found = names.unique(maintain_order=True).to_list()
+        if wanted is None:
+            self.underlyings.update(dict.fromkeys(filter(None, found)))
+            if len({_family(name) for name in self.underlyings}) > 1:
+                raise InputError(
+                    f"{table.name}: {column} shows several underlyings ({', '.join(list(self.underlyings)[:8])}). "
+                    f'Pick one, as in underlying = "{next(iter(self.underlyings))}", or list those that go together.'
+                )
+            return chunk
+        families = {_family(name) for name in ([wanted] if isinstance(wanted, str) else wanted)}
+        own = [name for name in found if _family(name) in families]
+        self.underlyings.update(dict.fromkeys(found))
+        return chunk.filter(np.repeat(names.is_in(own).to_numpy(), lengths))
+
+    def _keys(
+        self, table: Stream, chunk: pl.DataFrame, columns: OptionColumns, file_format: OptionFormat
+    ) -> NDArray[np.int64]:
+        """Rows come in long runs of one date, expiry and root, so each run is parsed once."""
+        written = {
+            role: chunk[name] for role in ("date", "expiry", "days") if isinstance(name := getattr(columns, role), str)
+        }
+        if columns.root:
+            written["root"] = chunk[columns.root].cast(pl.String).str.head(7)
+        starts = _run_starts(list(written.values()), len(chunk))
+        written = {role: column.gather(starts) for role, column in written.items()}
+        dated = [role for role in ("date", "expiry") if role in written]
+        parsed = cells.parse_date_columns([written[role] for role in dated], file_format)
+        days: dict[str, Any] = {
+            role: each.to_physical().to_numpy().astype(np.int64) for role, each in zip(dated, parsed, strict=True)
+        }
+        for role in ("date", "expiry"):
+            if isinstance(given := getattr(columns, role), datetime.date):
+                days[role] = np.full(len(starts), (given - _EPOCH).days)
+        if "days" in written:
+            left = cells.parse_numbers(written["days"], file_format.decimal, table.decimal)
+            whole = (left.is_between(0, 36500) & (left == left.round())).fill_null(False)
+            cells.refuse(written["days"], ~whole, "is not a whole number of days. Give a date and an expiry instead.")
+            left_days = left.to_numpy().astype(np.int64)
+            days = (
+                {"date": days["expiry"] - left_days, **days}
+                if "expiry" in days
+                else {"expiry": days["date"] + left_days, **days}
+            )
+        roots = _roots(written["root"]) if columns.root else pl.repeat("", len(starts), eager=True)
+        for root in roots.unique(maintain_order=True):
+            self.roots.setdefault(root, len(self.roots))
+        numbered = roots.replace_strict(self.roots, return_dtype=pl.Int64).to_numpy()
+        key = (days["date"] + _BIAS) << 2 * _FIELD | (days["expiry"] + _BIAS) << _FIELD | numbered
+        return np.repeat(key, np.diff(starts, append=len(chunk)))
+
+
+def _is_note(chunk: pl.DataFrame) -> pl.Series:
+    """Rows with at most one of the cells that a quote has, such as a line of text under the table."""
+    return chunk.select(pl.sum_horizontal(pl.all().str.strip_chars().str.len_bytes() > 0) < 2).to_series()
+
+
+def _run_starts(columns: list[pl.Series], rows: int) -> NDArray[np.int64]:
+    changes = np.zeros(rows, bool)
+    changes[:1] = True
+    for column in columns:
+        changes[1:] |= column.slice(1).ne_missing(column.slice(0, max(rows - 1, 0))).to_numpy()
+    return np.flatnonzero(changes)
+
+
+def _runs(column: pl.Series) -> tuple[pl.Series, NDArray[np.int64]]:
+    starts = _run_starts([column], len(column))
+    return column.gather(starts), np.diff(starts, append=len(column))
+
+
+def _root_runs(symbols: pl.Series) -> tuple[pl.Series, NDArray[np.int64]]:
+    runs, lengths = _runs(symbols.str.head(7))
+    return _roots(runs), lengths
+
+
+def _roots(symbols: pl.Series) -> pl.Series:
+    return symbols.str.extract(r"^\W*([A-Za-z]+)").str.to_uppercase().fill_null("")
+
+
+def _family(name: str) -> str:
+    """SPX, SPXW and SPXPM are options on one index, and so are NDX and NDXP."""
+    return re.sub(r"(?<=^[A-Z]{2}[XT])(W|PM|P|Q)$", "", name.strip("^$. ").upper())
+
+
+def _option_types(written: pl.Series) -> NDArray[np.int8]:
+    """1 for a call, 0 for a put and -1 for a future."""
+    text, kinds = written.cast(pl.String), np.zeros(len(written), np.int8)
+    unseen = np.ones(len(written), bool)
+    while unseen.any():
+        spelling = text[int(unseen.argmax())]
+        same = text.eq_missing(spelling)
+        if (kind := _TYPES.get(plain_name(spelling))) is None:
+            cells.refuse(written, same, 'is neither a call nor a put. Write "C" or "P".')
+        rows = same.to_numpy()
+        kinds += rows * np.int8(kind or 0)
+        unseen &= ~rows
+    return kinds
+
+
+def _settle_dates(rows: pl.LazyFrame, columns: OptionColumns, file_format: OptionFormat) -> OptionFormat:
+    """Day or month first, from the whole of a file that is read in chunks."""
+    dated = [name for name in (columns.date, columns.expiry) if isinstance(name, str)]
+    if not dated or file_format.day_first is not None or file_format.date_format:
+        return file_format
+    quoted = rows.filter(pl.col(columns.strike).is_not_null())
+    distinct = quoted.select(dated).unique().collect(engine="streaming")
+    order = cells.date_order([column.unique() for column in distinct], file_format)
+    return file_format.model_copy(update={"day_first": {"dmy": True, "mdy": False}.get(order)})

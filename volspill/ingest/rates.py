@@ -1,0 +1,114 @@
+"""Interest-rate curves by date: long (date, days, rate) or wide (a date and one column a tenor)."""
+
+import functools
+import json
+import re
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from volspill.errors import InputError, warn
+from volspill.ingest.formats import DATE_NAMES, FileFormat, plain_name
+from volspill.ingest.sources import Source, find_sources
+from volspill.ingest.tables import Table, read_table
+
+HIGHEST_DECIMAL = 0.3  # a file with a larger rate is taken to be in percent
+STALE_DAYS = 31
+_TENOR = re.compile(r"(?:[a-z]*?)[ _]?(\d+(?:\.\d+)?)[ _-]?(d|w|m|y|$)[a-z]*")
+_UNIT_DAYS = {"d": 1, "w": 7, "m": 365 / 12, "y": 365}
+
+
+class RateFile(FileFormat):
+    path: str
+    unit: Literal["decimal", "percent"] | None = None
+
+
+class Curves(NamedTuple):
+    """Points sorted by date and tenor; those of `dates[i]` are `starts[i]` up to `starts[i + 1]`."""
+
+    name: str
+    dates: NDArray[np.int64]  # days since 1970
+    starts: NDArray[np.int64]
+    tenors: NDArray[np.float64]  # days
+    rates: NDArray[np.float64]  # decimals
+
+    def points(self, day: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The last curve on or before a day; empty if there is none."""
+        after = np.searchsorted(self.dates, day, "right")
+        span = slice(self.starts[max(after - 1, 0)], self.starts[after])
+        return self.tenors[span], self.rates[span]
+
+    def at(self, days: NDArray[np.int64], tenors: NDArray[Any]) -> NDArray[np.float64]:
+        """Rates for rising `days`: linear between tenors, flat beyond them, and NaN before the first curve."""
+        rates = np.full(len(days), np.nan)
+        distinct, firsts, counts = np.unique(days, return_index=True, return_counts=True)
+        for day, first, count in zip(distinct, firsts, counts, strict=True):
+            if day >= self.dates[0]:
+                rates[first : first + count] = np.interp(tenors[first : first + count], *self.points(day))
+        known = distinct[distinct >= self.dates[0]]
+        if len(known) < len(distinct):
+            warn(f"{self.name} starts on {np.datetime64(int(self.dates[0]), 'D')}, so earlier days have no result.")
+        if (known - self.dates[np.searchsorted(self.dates, known, "right") - 1] > STALE_DAYS).any():
+            warn(f"{self.name}: some days use a curve that is over {STALE_DAYS} days old. Bring it up to date.")
+        return rates
+
+
+def read_curves(file: RateFile, root: Path | None = None) -> Curves:
+    curves = _read(tuple(find_sources(file.path, root)), file.model_dump_json())
+    largest = np.abs(curves.rates).max()
+    if file.unit is None and largest <= HIGHEST_DECIMAL:
+        warn(f'{file.path} is taken to hold decimals. Say so, or not: rate = {{path = "...", unit = "decimal"}}.')
+    if file.unit == "decimal" and largest > 2:
+        raise InputError(f'{file.path} holds a rate of {largest:g}, which is not a decimal. Set unit = "percent".')
+    percent = file.unit == "percent" or (file.unit is None and largest > HIGHEST_DECIMAL)
+    return curves._replace(rates=curves.rates / 100) if percent else curves
+
+
+@functools.lru_cache(maxsize=8)
+def _read(sources: tuple[Source, ...], settings: str) -> Curves:
+    """Cached by the files' stamps, since a backfill needs the curve for each of thousands of files."""
+    file = RateFile(**json.loads(settings))
+    points = pl.concat(_points(read_table(source, file)) for source in sources).drop_nulls()
+    points = points.unique().sort("date", "tenor")
+    if points.is_empty():
+        raise InputError(f"{file.path} has no rates.")
+    if len(twice := points.filter(pl.struct("date", "tenor").is_duplicated())):
+        date, tenor, _ = twice.row(0)
+        raise InputError(f"{file.path} has two different rates for {tenor:g} days on {date}. Remove one.")
+    dates, starts = np.unique(points["date"].to_physical().to_numpy().astype(np.int64), return_index=True)
+    return Curves(
+        file.path, dates, np.append(starts, len(points)), points["tenor"].to_numpy(), points["rate"].to_numpy()
+    )
+
+
+def _points(table: Table) -> pl.DataFrame:
+    date = table.require("date", DATE_NAMES)
+    dates = table.dates(date)
+    if days := table.find("days", ("tenor", "maturity", "term")):
+        rates = table.numbers(table.require("rate", ("yield", "zerorate", "value")))
+        return pl.DataFrame({"date": dates, "tenor": table.numbers(days), "rate": rates})
+    others = [column for column in table.columns if column != date and not column.startswith("column_")]
+    flat = table.find("rate") or (others[0] if len(others) == 1 else None)
+    tenors = {flat: 30.0} if flat else {column: _tenor(column, table.name) for column in others}
+    if not tenors:
+        raise InputError(f'{table.name} has no column of rates. Name it with columns = {{rate = "..."}}.')
+    return pl.concat(
+        pl.DataFrame({"date": dates, "tenor": tenor, "rate": table.numbers(column)}) for column, tenor in tenors.items()
+    )
+
+
+def _tenor(column: str, name: str) -> float:
+    """The days of a heading such as 30, 1mo, "3 Mo", 10Y, or FRED's DGS1MO and DGS10."""
+    if plain_name(column) in ("on", "overnight"):
+        return 1.0
+    found = _TENOR.fullmatch(column.lower())
+    unit = found and (found[2] or ("y" if column.lower().startswith("dgs") else "d" if column[0].isdigit() else None))
+    if not found or not unit:
+        raise InputError(
+            f'{name}: "{column}" is not a tenor such as 30d, 3mo or 1yr. Rename or remove the column, '
+            'or pick one for all maturities with columns = {rate = "..."}.'
+        )
+    return float(found[1]) * _UNIT_DAYS[unit]

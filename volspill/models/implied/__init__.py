@@ -1,0 +1,1 @@
+"""Implied variance from option quotes."""

@@ -1,0 +1,253 @@
+"""From option files to chains: each day's expiries, with their times, rates, forwards and filtered prices."""
+
+import datetime
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import xarray as xr
+from pydantic import Field, field_validator
+
+from volspill.errors import InputError
+from volspill.ingest.formats import own_settings
+from volspill.ingest.option_columns import OptionFormat
+from volspill.ingest.options import Quotes, read_options, split_key
+from volspill.ingest.rates import HIGHEST_DECIMAL, RateFile, read_curves
+from volspill.kernels.chains import KEEP_FIRST, KEEP_LAST, PAIRED, REFUSE, pair_quotes, parity_forwards
+from volspill.kernels.jit import Array
+from volspill.kernels.option_filters import FILTERS, filter_chains
+from volspill.models.results import join_markets
+
+Filter = Literal["time_value", "monotonicity", "convexity", "identical_delta", "delta"]
+MINUTES_A_DAY = 1440
+MINUTES_A_YEAR = 365 * MINUTES_A_DAY
+# Cboe's standard index options settle at the open. Their weeklies have other roots, and settle at the close.
+MORNING_ROOTS = dict.fromkeys(("SPX", "NDX", "RUT", "DJX"), datetime.time(9, 30))
+_LAST_SATURDAY_EXPIRY = np.datetime64("2015-02-01").astype(int)
+_THURSDAY, _FRIDAY, _SATURDAY = 0, 1, 2  # days since 1970, modulo 7
+
+
+class Chains(NamedTuple):
+    """Whole days of options, in order of day and expiry, with prices as in `kernels.chains`."""
+
+    dates: Array  # (day) every date with a row, even if none of its expiries is eligible
+    day: Array  # (expiry) position in `dates`
+    expiry: Array  # (expiry) datetime64
+    minutes: Array  # (expiry) from the quotes to settlement
+    rate: Array  # (expiry) continuously compounded; NaN if the curve starts later
+    forward: Array  # (expiry) NaN if no strike has both bids, or if a more standard root shares the date
+    in_vix: Array  # (expiry) whether it is an S&P 500 expiry that ends a week
+    starts: Array  # (expiry + 1) first row in `prices`
+    prices: Array  # (3, row) strike, call and put
+    removed: Array  # (expiry, filter) contracts, by the names in `FILTERS`
+
+    @property
+    def years(self) -> Array:
+        return self.minutes / MINUTES_A_YEAR
+
+    @property
+    def growth(self) -> Array:
+        return np.exp(self.rate * self.years)
+
+    def day_starts(self, expiries: Array) -> Array:
+        """(day + 1) where each day begins among those positions, which are in order of day."""
+        return np.searchsorted(self.day[expiries], np.arange(len(self.dates) + 1))
+
+    def any_by_day(self, holds: Array) -> Array:
+        return np.bincount(self.day[holds], minlength=len(self.dates)) > 0
+
+
+class ChainSettings(OptionFormat):
+    """How option files become chains. In a table of paths, each market may set these for itself."""
+
+    rate: float | dict[int, float] | RateFile = 0.0  # a decimal; decimals by days to expiry; or a file of curves
+    quote_time: datetime.time = datetime.time(16)
+    expiry_time: datetime.time = datetime.time(16)
+    expiry_times: dict[str, datetime.time] = {}  # by root or by date of expiry
+    expiries: Literal["auto", "all", "fridays"] = "auto"  # auto is all, unless the method prefers some
+    min_days: int = Field(5, ge=0)
+    filters: list[Filter] | None = None  # None leaves the choice to the method
+    min_delta: float = Field(0.01, gt=0, lt=0.5)
+
+    @field_validator("rate", mode="before")
+    @classmethod
+    def _rate_or_file(cls, rate: Any) -> Any:
+        rate = {"path": rate} if isinstance(rate, str | os.PathLike) else rate
+        if isinstance(rate, Mapping) and not (rate and all(str(days).isdigit() for days in rate)):
+            return RateFile(**{key: os.fspath(v) if isinstance(v, os.PathLike) else v for key, v in rate.items()})
+        for value in [] if isinstance(rate, RateFile) else rate.values() if isinstance(rate, Mapping) else [rate]:
+            if not isinstance(value, int | float | np.number) or not abs(value) <= 3 * HIGHEST_DECIMAL:
+                raise ValueError(f"{value!r:.40} is not a rate as a decimal. Write 2% as 0.02, or give a file's path.")
+        return rate
+
+    @field_validator("quote_time", "expiry_time", "expiry_times", mode="before")
+    @classmethod
+    def _clock_times(cls, value: Any) -> Any:
+        def clock(time: Any) -> Any:
+            if isinstance(time, int | float):
+                raise ValueError('give a time of day, such as "16:00".')
+            return f"0{time}" if isinstance(time, str) and time[1:2] == ":" else time
+
+        return {str(key).upper(): clock(v) for key, v in value.items()} if isinstance(value, Mapping) else clock(value)
+
+    def usual_filters(self) -> Sequence[str]:
+        """What applies when `filters` is not set."""
+        return ()
+
+    def active_filters(self) -> list[str]:
+        return [name for name in FILTERS if name in (self.usual_filters() if self.filters is None else self.filters)]
+
+    def estimate(self, chains: Chains) -> xr.Dataset:
+        """A method's result, with a row for each of `chains.dates`."""
+        raise NotImplementedError
+
+    def compute(self, options: Any) -> xr.Dataset:
+        """`estimate` over a frame, a path, a glob or a folder, or over `{market: one of those}`."""
+        if not isinstance(options, Mapping):
+            return self.over_days(self.chains(options))
+        entries = {str(market): own_settings(self, market, entry, ChainSettings) for market, entry in options.items()}
+        if not entries:
+            raise InputError("options is empty. Give a frame, a path or a glob.")
+        results = {market: own.over_days(own.chains(path)) for market, (path, own) in entries.items()}
+        return without_own_settings(join_markets(results), options)
+
+    def over_days(self, batches: Iterator[Chains]) -> xr.Dataset:
+        results = [self.estimate(chains) for chains in batches]
+        return xr.Dataset() if not results else results[0] if len(results) == 1 else xr.concat(results, "date")
+
+    def chains(
+        self, options: Any, root: Path | None = None, market: str | None = None, shared: bool = False
+    ) -> Iterator[Chains]:
+        """Batches of whole days. `root` is where the path of a rate file starts; the rest is as in `read_options`."""
+        rates = self._rates(root)
+        for quotes in read_options(options, self, market, shared):
+            yield self._prepare(quotes, rates)
+
+    def _rates(self, root: Path | None) -> Callable[[Array, Array], Array]:
+        if isinstance(self.rate, RateFile):
+            return read_curves(self.rate, root).at
+        tenors, rates = zip(
+            *sorted((self.rate if isinstance(self.rate, dict) else {0: self.rate}).items()), strict=True
+        )
+        return lambda days, left: np.interp(left, tenors, rates)
+
+    def _prepare(self, quotes: Quotes, rates: Callable[[Array, Array], Array]) -> Chains:
+        quotes, firsts, stops = _group(quotes)
+        days, expiry, root = split_key(quotes.key[firsts])
+        dates = np.unique(days)
+        expiry = expiry - _is_listed_saturday(expiry)
+        minutes = (
+            (expiry - days) * MINUTES_A_DAY + self._settlement(expiry, root, quotes.roots) - _minute(self.quote_time)
+        )
+        eligible = (expiry - days >= self.min_days) & (minutes > 0)
+        friday = _ends_week(days, expiry)
+        eligible &= friday | (self.expiries != "fridays")
+        in_vix = friday & np.isin(quotes.roots, ("SPX", "SPXW"))[root]
+        # Where roots share a date the standard one comes first: it settles earlier, and has the shorter name.
+        rank = np.argsort(sorted(range(len(quotes.roots)), key=lambda i: (len(quotes.roots[i]), quotes.roots[i])))
+        order = np.lexsort((rank[root], minutes, expiry, days))
+        order = order[eligible[order]]
+        days, expiry, minutes = days[order], expiry[order], minutes[order]
+        starts, prices = self._pair(quotes, firsts[order], stops[order])
+        rate = rates(days, expiry - days)
+        growth = np.exp(rate * minutes / MINUTES_A_YEAR)
+        forward, slope = parity_forwards(starts, *prices, growth)
+        _check_parity(slope, quotes.name)
+        forward[~(forward > 0)] = np.nan
+        priced = np.flatnonzero(~np.isnan(forward))
+        forward[priced[1:][(np.diff(days[priced]) == 0) & (np.diff(expiry[priced]) == 0)]] = np.nan
+        active = np.isin(FILTERS, self.active_filters())
+        removed = np.zeros((len(days), len(FILTERS)), np.int64)
+        if active.any():
+            removed = filter_chains(starts, prices, growth, forward, active, self.min_delta)
+        when = _as_dates(dates), np.searchsorted(dates, days), _as_dates(expiry)
+        return Chains(*when, minutes, rate, forward, in_vix[order], starts, prices, removed)
+
+    def _settlement(self, expiry: Array, root: Array, roots: list[str]) -> Array:
+        """The minute of the day at which each expiry settles."""
+        times = MORNING_ROOTS | self.expiry_times
+        minutes = np.array([_minute(times.get(name, self.expiry_time)) for name in roots])[root]
+        for key, time in self.expiry_times.items():
+            if key[:1].isdigit():
+                minutes[expiry.astype("M8[D]").astype(str) == key] = _minute(time)
+        return minutes
+
+    def _pair(self, quotes: Quotes, firsts: Array, stops: Array) -> tuple[Array, Array]:
+        repeats = {"error": REFUSE, "first": KEEP_FIRST, "last": KEEP_LAST}[self.duplicates]
+        starts, prices = np.empty(len(firsts) + 1, np.int64), np.empty((3, (stops - firsts).sum()))
+        if pair_quotes(firsts, stops, _read_only(quotes), repeats, starts, prices) == PAIRED:
+            return starts, prices
+        groups = np.cumsum(np.diff(quotes.key, prepend=quotes.key[0]) != 0)
+        quotes = _take(quotes, np.lexsort((quotes.strike, groups)))
+        if (row := pair_quotes(firsts, stops, _read_only(quotes), repeats, starts, prices)) == PAIRED:
+            return starts, prices
+        day, expiry, _ = (part.astype("M8[D]") for part in split_key(quotes.key[row]))
+        raise InputError(
+            f"{quotes.name}: the {quotes.strike[row]:g} {'call' if quotes.is_call[row] else 'put'} of {expiry} has "
+            f"two different prices on {day}. If they are two contracts, name the column that tells them apart with "
+            'columns = {root = "..."}. Otherwise remove one, or set duplicates = "last".'
+        )
+
+
+def without_own_settings(result: xr.Dataset, paths: Any) -> xr.Dataset:
+    """Drop the attributes that some market sets for itself, since they do not describe the whole result."""
+    for entry in paths.values() if isinstance(paths, Mapping) else ():
+        for key in entry if isinstance(entry, Mapping) else ():
+            result.attrs.pop(key, None)
+    return result
+
+
+def _group(quotes: Quotes) -> tuple[Quotes, Array, Array]:
+    """The quotes with each date, expiry and root in one run of rows, and where the runs begin and end."""
+    firsts = np.append(0, np.flatnonzero(quotes.key[1:] != quotes.key[:-1]) + 1)
+    if len(np.unique(quotes.key[firsts])) < len(firsts):
+        return _group(_take(quotes, np.argsort(quotes.key, kind="stable")))
+    return quotes, firsts, np.append(firsts[1:], len(quotes.key))
+
+
+def _take(quotes: Quotes, rows: Array) -> Quotes:
+    return Quotes(quotes.name, quotes.roots, *(array[rows] for array in quotes[2:]))
+
+
+def _read_only(quotes: Quotes) -> Any:
+    """Polars lends some arrays read-only. Making all so keeps numba to one compilation."""
+    views = tuple(np.ascontiguousarray(array).view() for array in quotes[3:])
+    for view in views:
+        view.flags.writeable = False
+    return views
+
+
+def _is_listed_saturday(expiry: Array) -> Array:
+    """Until February 2015, US options that settled on the third Friday were listed under the next day."""
+    day_of_month = expiry - expiry.astype("M8[D]").astype("M8[M]").astype("M8[D]").astype(np.int64) + 1
+    return (expiry % 7 == _SATURDAY) & (expiry < _LAST_SATURDAY_EXPIRY) & (day_of_month >= 16) & (day_of_month <= 22)
+
+
+def _ends_week(days: Array, expiry: Array) -> Array:
+    """Fridays, and Thursdays that stand in for a holiday: no Friday is listed, and it is not a month's last day."""
+    listed = days * (1 << 20) + expiry
+    months = np.stack([expiry, expiry + 1]).astype("M8[D]").astype("M8[M]")
+    stands_in = (expiry % 7 == _THURSDAY) & ~np.isin(listed + 1, listed) & (months[0] == months[1])
+    return (expiry % 7 == _FRIDAY) | stands_in
+
+
+def _check_parity(slope: Array, name: str) -> None:
+    slope = slope[~np.isnan(slope)]
+    usual = np.median(slope) if len(slope) else 1
+    if -2 < usual < -0.5:
+        raise InputError(f"{name}: calls rise with the strike and puts fall, so they are swapped. Check columns.")
+    if usual > 5 or 0 < usual < 0.2:
+        raise InputError(
+            f"{name}: by put-call parity, strikes are {1 / usual:.3g} times too large for the prices. "
+            f"Set strike_scale = {10.0 ** round(-np.log10(usual)):g}, or check decimal."
+        )
+
+
+def _minute(time: datetime.time) -> int:
+    return 60 * time.hour + time.minute
+
+
+def _as_dates(days: Array) -> Array:
+    return days.astype("M8[D]").astype("M8[ns]")

@@ -1,0 +1,233 @@
+"""Model-free implied variance at a constant maturity."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+import xarray as xr
+from pydantic import Field, model_validator
+
+from volspill.errors import InputError, warn
+from volspill.kernels.chains import cboe_strips
+from volspill.kernels.jit import Array
+from volspill.kernels.option_filters import FILTERS
+from volspill.kernels.smile import natural_spline, smile_variances, spline_at
+from volspill.kernels.status import BAD_VALUE, EXTRAPOLATED, TOO_FEW_EXPIRIES, TOO_FEW_QUOTES
+from volspill.models.implied.chains import MINUTES_A_DAY, Chains, ChainSettings
+from volspill.models.implied.decay import decay_prices
+from volspill.models.results import Variable, count_flags, label, status_variable
+
+Method = Literal["cboe", "jiang_tian", "carr_wu"]
+_TERM = ("term",)
+VARIABLES = {
+    "variance": Variable((), "annualised variance", "implied variance at the constant maturity"),
+    "volatility": Variable((), "annualised volatility, percent", "implied volatility at the constant maturity"),
+    "status": status_variable(),
+    "expiry": Variable(_TERM, "", "date of expiry"),
+    "expiry_days": Variable(_TERM, "calendar days", "time to settlement"),
+    "expiry_variance": Variable(_TERM, "annualised variance", "the expiry's own implied variance"),
+    "expiry_rate": Variable(_TERM, "a year", "continuously compounded interest rate"),
+    "forward": Variable(_TERM, "price", "forward by put-call parity"),
+    "k0": Variable(_TERM, "price", "highest strike at or below the forward with both bids"),
+    "strikes": Variable(_TERM, "count", "strikes used"),
+    "lowest_strike": Variable(_TERM, "price", "lowest strike used"),
+    "highest_strike": Variable(_TERM, "price", "highest strike used"),
+    "coverage": Variable(_TERM, "standard deviations", "reach of the strikes on their shorter side of the forward"),
+    "tail_share": Variable(_TERM, "1", "part of the expiry's variance from beyond its strikes"),
+    "extrapolated_share": Variable((), "1", "part of the variance from prices extrapolated in time"),
+    "r_squared": Variable((), "1", "fit of the time decay, averaged by contribution to the variance"),
+    "removed": Variable(("filter",), "count", "contracts removed from the day's eligible expiries"),
+}
+_GRID_STEP = 0.0025  # of ln(K / F) at 30 days; it scales with the root of the maturity
+_GRID_POINTS = 400  # on each side
+
+
+class _Expiries(NamedTuple):
+    """Each is (expiry)."""
+
+    total: Array  # variance times years
+    k0: Array
+    strikes: Array
+    lowest: Array
+    highest: Array
+    tail_share: Array | None = None
+
+
+class ImpliedVariance(ChainSettings):
+    """The settings of `implied_variance`, and its computation."""
+
+    method: Method = "cboe"
+    days: float = Field(30, gt=0, le=3650)
+    interpolation: Literal["linear", "cubic"] | None = None  # by default cubic for jiang_tian, else linear
+    extrapolate: bool = False  # in time, where no expiries bracket the maturity
+    wings: Literal["slope", "flat"] = "slope"
+    min_strikes: int = Field(3, ge=3)
+    terms: int | None = Field(None, ge=1, le=100)  # expiries to report; by default those that a value rests on
+
+    @model_validator(mode="after")
+    def _apply_to_method(self) -> Self:
+        if self.wings != "slope" and self.method != "jiang_tian":
+            raise InputError('wings only applies with method = "jiang_tian".')
+        if self.method == "carr_wu" and self.interpolation:
+            raise InputError('interpolation does not apply with method = "carr_wu", which fits the time decay.')
+        if self.days < self.min_days and not self.extrapolate and self.method != "carr_wu":
+            raise InputError(
+                f"days = {self.days:g} cannot be bracketed with min_days = {self.min_days}. Lower min_days."
+            )
+        return self
+
+    def usual_filters(self) -> Sequence[str]:
+        return FILTERS if self.method == "carr_wu" else ()
+
+    @property
+    def _cubic(self) -> bool:
+        return self.interpolation == "cubic" or (self.interpolation is None and self.method == "jiang_tian")
+
+    def estimate(self, chains: Chains) -> xr.Dataset:
+        terms = self.terms or (6 if self.method == "carr_wu" else 4 if self._cubic else 2)
+        each = _Expiries(*cboe_strips(chains.starts, *chains.prices, chains.growth, chains.forward))
+        usable = np.flatnonzero((each.total > 0) & (each.strikes >= self.min_strikes))
+        if self.method == "cboe" and self.expiries == "auto":
+            # Midweek expiries list fewer strikes, which is why the VIX leaves them out.
+            fridays = usable[chains.in_vix[usable]]
+            usable = usable[chains.in_vix[usable] | ~self._bracketed(chains, fridays)[chains.day[usable]]]
+        if self.method == "jiang_tian":
+            each = self._smiles(chains, each, self._around(chains, usable, max(terms, 4)))
+        if self.method == "carr_wu":
+            values = self._by_decay(chains)
+        else:
+            values = self._between_expiries(chains, each.total, usable)
+        values["volatility"] = 100 * np.sqrt(values["variance"])
+        values |= _report(chains, each, self._around(chains, usable, terms))
+        values["removed"] = np.zeros((len(chains.dates), len(FILTERS)), np.int64)
+        np.add.at(values["removed"], chains.day, chains.removed)
+        coords = {"date": chains.dates, "term": np.arange(1, terms + 1), "filter": list(FILTERS)}
+        settings = self.model_dump(mode="json", include=_RECORDED, exclude_none=True) | {"rule": self.method}
+        settings["rate"] = getattr(self.rate, "path", self.rate)
+        settings["filters"] = ", ".join(self.active_filters()) or "none"
+        ordered = {name: values[name] for name in VARIABLES if name in values}
+        return label("implied_variance", VARIABLES, ordered, coords, settings, leading=("date",))
+
+    def _bracketed(self, chains: Chains, expiries: Array) -> Array:
+        """(day) whether some of those expiries settle by the maturity and some no sooner."""
+        beyond = chains.minutes[expiries] - self.days * MINUTES_A_DAY
+        return chains.any_by_day(expiries[beyond <= 0]) & chains.any_by_day(expiries[beyond >= 0])
+
+    def _first_after(self, chains: Chains, usable: Array) -> Array:
+        """(day) the position in `usable` of the day's first expiry beyond the maturity, or the next day's first."""
+        within = usable[chains.minutes[usable] <= self.days * MINUTES_A_DAY]
+        return chains.day_starts(usable)[:-1] + np.diff(chains.day_starts(within))
+
+    def _around(self, chains: Chains, usable: Array, count: int) -> Array:
+        """(day, count) neighbouring usable expiries, centred on the maturity if they can be; -1 past the last."""
+        starts = chains.day_starts(usable)
+        first = np.minimum(self._first_after(chains, usable) - (count + 1) // 2, starts[1:] - count)
+        positions = np.maximum(first, starts[:-1])[:, None] + np.arange(count)
+        return np.append(usable, -1)[np.where(positions < starts[1:, None], positions, -1)]
+
+    def _smiles(self, chains: Chains, each: _Expiries, slots: Array) -> _Expiries:
+        chosen = slots[slots >= 0]
+        found = np.full((5, len(chains.day)), np.nan)
+        found[:, chosen] = smile_variances(
+            chains.starts, chains.prices, chains.growth, chains.forward, chosen, self.wings == "slope"
+        )
+        return _Expiries(found[0], each.k0, found[2], found[3], found[4], found[1])
+
+    def _between_expiries(self, chains: Chains, total: Array, usable: Array) -> dict[str, Array]:
+        """Interpolate variance times years, as Cboe does."""
+        target = self.days * MINUTES_A_DAY
+        pair = self._around(chains, usable, 2)
+        (near, far), (low, high) = _pick(chains.minutes, pair).T, _pick(total, pair).T
+        at_target = np.where(near == target, low, low + (high - low) * (target - near) / (far - near))
+        inside = (near == target) | ((near < target) & (target <= far))
+        if self._cubic:
+            knots, curvature, work = self._around(chains, usable, 4), np.empty(4), np.empty(4)
+            for day in np.flatnonzero(inside & (knots[:, 2] >= 0)):
+                own = knots[day][knots[day] >= 0]
+                times = chains.minutes[own].astype(float)
+                natural_spline(times, total[own], curvature, work)
+                at_target[day] = spline_at(times, total[own], curvature, float(target))
+        known = inside | (self.extrapolate & ~np.isnan(far))
+        listed = self._bracketed(chains, np.arange(len(chains.day)))
+        reason = np.where(listed, TOO_FEW_QUOTES, TOO_FEW_EXPIRIES)
+        reason[known | chains.any_by_day(np.isnan(chains.rate))] = BAD_VALUE
+        good = known & (at_target > 0)
+        variance = np.where(good, at_target, np.nan) * 365 / self.days
+        return {"variance": variance, "status": np.where(good, ~inside * EXTRAPOLATED, reason)}
+
+    def _by_decay(self, chains: Chains) -> dict[str, Array]:
+        """Raczko's eq. 3, on a grid of K / F that has the forward on it, so that its last term is zero."""
+        step = _GRID_STEP * np.sqrt(self.days / 30)
+        moneyness = np.exp(step * np.arange(-_GRID_POINTS, _GRID_POINTS + 1))
+        decay = decay_prices(chains, moneyness, self.days)
+        price = decay.price.copy()
+        # Outwards from the forward, a price may not rise, and the first that is missing ends the strip.
+        for wing in (price[:, _GRID_POINTS::-1], price[:, _GRID_POINTS:]):
+            wing[:] = np.minimum.accumulate(wing, axis=1)
+        parts = np.nan_to_num(2 * step * price / moneyness * 365 / self.days)
+        sides = np.isnan(price[:, [_GRID_POINTS - 1, _GRID_POINTS + 1]]).any(axis=1)
+        variance = np.where(sides, np.nan, parts.sum(axis=1))
+        status = decay.status[:, _GRID_POINTS]
+        return {
+            "variance": variance,
+            "status": np.where(sides & ~np.isnan(price[:, _GRID_POINTS]), TOO_FEW_QUOTES, status),
+            "extrapolated_share": (parts * (decay.status == EXTRAPOLATED)).sum(axis=1) / variance,
+            "r_squared": (parts * np.nan_to_num(decay.r_squared)).sum(axis=1) / variance,
+        }
+
+
+_RECORDED = (set(ImpliedVariance.model_fields) - set(ChainSettings.model_fields) - {"method"}) | {
+    *("quote_time", "expiry_time", "expiry_times", "expiries", "min_days", "min_delta", "price")
+}
+
+
+def _pick(values: Array, slots: Array, missing: Any = np.nan) -> Array:
+    return np.append(values, missing)[slots]
+
+
+def _report(chains: Chains, each: _Expiries, slots: Array) -> dict[str, Array]:
+    with np.errstate(invalid="ignore", divide="ignore"):
+        reach = np.log(np.minimum(chains.forward / each.lowest, each.highest / chains.forward)) / np.sqrt(each.total)
+    numbers = {
+        "expiry_days": chains.minutes / MINUTES_A_DAY,
+        "expiry_variance": each.total / chains.years,
+        "expiry_rate": chains.rate,
+        "forward": chains.forward,
+        "k0": each.k0,
+        "lowest_strike": each.lowest,
+        "highest_strike": each.highest,
+        "coverage": reach,
+        "tail_share": each.tail_share,
+    }
+    return {name: _pick(values, slots) for name, values in numbers.items() if values is not None} | {
+        "expiry": _pick(chains.expiry, slots, np.datetime64("NaT", "ns")),
+        "strikes": _pick(each.strikes, slots, 0).astype(np.int64),
+    }
+
+
+def implied_variance(
+    options: Any, method: Method = "cboe", days: float = 30, rate: Any = 0.0, **settings: Any
+) -> xr.Dataset:
+    """Model-free implied variance at a constant maturity, by date: 2 exp(rT) / T times the integral of Q(K) / K^2.
+
+    Args:
+        options: A pandas or Polars frame, a path, a glob or a folder, or `{market: one of those}`. The usual
+            columns are date, expiry, strike, type, bid and ask.
+        method: "cboe" sums over the listed strikes. "jiang_tian" integrates a spline through implied volatilities.
+            "carr_wu" fits each price's decay with time, as Raczko (2015) does.
+        days: The maturity in calendar days.
+        rate: A continuously compounded decimal, `{days to expiry: rate}`, or the path of a file of curves.
+        **settings: Those of `ImpliedVariance`, such as `expiries="fridays"`, `filters` and `columns`.
+
+    Returns:
+        `variance` (annualised), `volatility` (percent) and `status` by date. By date and `term`, the expiries around
+        the maturity, each with its variance, forward, K0, strike count and coverage.
+
+    Example:
+        >>> vs.implied_variance("spx/*.csv.gz", rate=0.024, expiries="fridays").volatility
+    """
+    result = ImpliedVariance(method=method, days=days, rate=rate, **settings).compute(options)
+    if np.isnan(result["variance"].to_numpy()).all():
+        reasons = ", ".join(count_flags(result["status"].to_numpy()))
+        warn(f"No day has a {days:g}-day variance ({reasons}). expiry_days and expiry_variance show what is quoted.")
+    return result
