@@ -1,0 +1,46 @@
+"""One chain of one equation: its priors, its starting point and its thinned draws."""
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from volspill.kernels.jit import Array
+from volspill.kernels.svar import Scales, advance
+from volspill.models.sampling import Sampling
+from volspill.settings import Settings
+
+_SWEEPS_A_CALL = 100  # a kernel cannot be interrupted
+
+
+class Prior(Settings):
+    """Standard deviations of normal priors about zero, for standardised series. A drift's prior is half-normal."""
+
+    coefficient: float = Field(1.0, ge=1e-6, le=100)  # of each coefficient on the first date
+    coefficient_drift: float = Field(0.5, ge=1e-6, le=100)  # of the s.d. of its change over the whole sample
+    log_variance: float = Field(5.0, ge=1e-6, le=100)  # of a shock's log variance on the first date
+    volatility_drift: float = Field(0.5, ge=1e-6, le=5)  # of the s.d. of its change from one row to the next
+
+    def scales(self, rows: int, stochastic: bool) -> Scales:
+        drift = self.volatility_drift if stochastic else 0.0
+        return Scales(self.coefficient, self.coefficient_drift / rows**0.5, self.log_variance, drift)
+
+
+def run_chain(rng: np.random.Generator, y: Array, x: Array, prior: Scales, sampling: Sampling) -> xr.Dataset:
+    """The kept draws of `paths` (draw, row, path) and `drifts` (draw, path). The last path is the log variance."""
+    k, rows = x.shape
+    # Chains start apart, so that R-hat can tell whether they meet.
+    drifts = np.append(np.full(k, prior.coefficient_drift), prior.volatility_drift) * rng.uniform(0.1, 1.0, k + 1)
+    residuals = y - np.linalg.lstsq(x.T, y)[0] @ x
+    paths = np.zeros((k + 1, rows))
+    paths[k] = np.log(np.mean(residuals**2) + 1e-10) + rng.standard_normal()
+
+    def sweep(count: int) -> None:
+        for done in range(0, count, _SWEEPS_A_CALL):
+            advance(rng, y, x, prior, paths, drifts, min(_SWEEPS_A_CALL, count - done))
+
+    sweep(sampling.burn_in)
+    kept_paths, kept_drifts = np.empty((sampling.kept, rows, k + 1), np.float32), np.empty((sampling.kept, k + 1))
+    for draw in range(sampling.kept):
+        sweep(sampling.thin)
+        kept_paths[draw], kept_drifts[draw] = paths.T, drifts
+    return xr.Dataset({"paths": (("draw", "row", "path"), kept_paths), "drifts": (("draw", "path"), kept_drifts)})

@@ -1,0 +1,53 @@
+"""Data that the structural VAR can fit, but that would mislead it."""
+
+import numpy as np
+import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
+
+from volspill.errors import warn
+from volspill.kernels.jit import Array
+from volspill.kernels.status import BAD_VALUE, LONG_GAP
+from volspill.models.panel import markets_of, show_date, spans_gap
+from volspill.models.svar.equations import Units
+
+FROZEN_ROWS = 10  # equal values in a row, which the model would fit exactly with a volatility near zero
+WILD_SHARE = 0.9  # of a series' sum of squared deviations, in one value
+
+# Country codes by the part of the day in which their exchanges close: Asia, Europe and Africa, the Americas.
+_REGIONS = ("NZ AU JP KR TW CN HK SG IN", "EU DE FR UK GB CH NL IT ES BE SE ZA", "US CA MX BR")
+_REGION_OF = {code: place for place, codes in enumerate(_REGIONS) for code in codes.split()}
+
+
+def doubt_order(markets: list[str]) -> None:
+    """Warn if markets that are named by country code are plainly not in closing order."""
+    known = [market for market in markets if market in _REGION_OF]
+    by_region = sorted(known, key=_REGION_OF.__getitem__)
+    if known != by_region:
+        warn(
+            f"The structural VAR takes {', '.join(markets)} to close in that order, but these close as "
+            f"{', '.join(by_region)}. Reorder the markets, or state the closing order with the setting order."
+        )
+
+
+def doubt_wild_values(panel: xr.DataArray) -> None:
+    """Warn of a value so large that it sets its series' mean and scale, and with them every date's estimates."""
+    values = panel.to_numpy()
+    for row, column in np.argwhere(Units.of(values).standardise(values) ** 2 > WILD_SHARE * len(values)):
+        warn(
+            f"{markets_of(panel)[column]} is {values[row, column]:g} on {show_date(panel['date'].to_numpy()[row])}, "
+            "which dwarfs its other values and distorts the whole fit. Correct it, or take logarithms."
+        )
+
+
+def row_status(panel: xr.DataArray, lags: int, max_gap: int) -> Array:
+    """The status of each row after the first `lags`, from the data up to it."""
+    dates, rows = panel["date"].to_numpy(), np.arange(lags, len(panel))
+    frozen = np.zeros(panel.shape, bool)
+    frozen[FROZEN_ROWS - 1 :] = np.ptp(sliding_window_view(panel.to_numpy(), FROZEN_ROWS, axis=0), axis=2) == 0
+    for column in np.flatnonzero(frozen.any(axis=0)):
+        since = show_date(dates[frozen[:, column].argmax() - FROZEN_ROWS + 1])
+        warn(
+            f"{markets_of(panel)[column]} keeps one value for {FROZEN_ROWS} or more rows from {since}, which "
+            "distorts its volatility and coefficients. Remove stale values."
+        )
+    return spans_gap(dates, rows - lags, rows, max_gap) * LONG_GAP | frozen[rows].any(axis=1) * BAD_VALUE

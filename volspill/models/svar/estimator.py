@@ -1,0 +1,189 @@
+"""`vs.tvp_svar`: a structural VAR in closing order, with drifting coefficients and stochastic volatility."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import Field, PositiveInt
+
+from volspill.errors import InputError
+from volspill.kernels.jit import Array
+from volspill.kernels.status import AFTER_LAST_FIT, NOT_CONVERGED
+from volspill.models.convergence import warn_if_poor
+from volspill.models.panel import (
+    align,
+    as_panel,
+    markets_of,
+    refuse_degenerate,
+    select_markets,
+    show_date,
+    usual_max_gap,
+)
+from volspill.models.results import label
+from volspill.models.sampling import Sampling
+from volspill.models.seeding import random_stream
+from volspill.models.svar import dated, undated
+from volspill.models.svar.chain import Prior, run_chain
+from volspill.models.svar.dated import MOST_PROPAGATED, DatedSummary
+from volspill.models.svar.doubts import doubt_order, doubt_wild_values, row_status
+from volspill.models.svar.equations import Units, regression
+from volspill.models.svar.later_days import filter_days
+from volspill.models.svar.undated import Draws, diagnostics, parameters
+
+VARIABLES = dated.VARIABLES | undated.VARIABLES
+FEWEST_KEPT = 100  # draws of a chain, below which thinning to save memory would spoil the bands
+
+
+class TVPSVAR(Sampling):
+    """The settings of `tvp_svar`, and its stages: `checked`, `sample_part` for each of `part_names`, `pool`."""
+
+    lags: int = Field(1, ge=1, le=100)
+    volatility: Literal["stochastic", "constant"] = "stochastic"
+    order: list[str] | None = None
+    prior: Prior = Prior()
+    horizon: int = Field(10, ge=1, le=100)
+    identification: Literal["cholesky", "generalized"] = "cholesky"
+    max_gap: PositiveInt | None = None
+    memory: PositiveInt = 1_000  # megabytes, for the kept draws and the result
+
+    def checked(self, data: Any) -> xr.DataArray:
+        """The aligned panel in closing order."""
+        panel = as_panel(data)
+        markets = markets_of(panel)
+        if len(markets) < 2:
+            raise InputError(f"The structural VAR needs at least two markets, and the data has {len(markets)}.")
+        if self.order is not None:
+            if sorted(self.order) != sorted(markets):
+                raise InputError(f"order must name every market once ({', '.join(markets)}), not {self.order}.")
+            panel = select_markets(panel, self.order)
+        elif not panel.attrs.get("simulated"):
+            doubt_order(markets)
+        return align(panel)
+
+    def part_names(self, panel: xr.DataArray) -> list[tuple[int, int]]:
+        """The (receiver, chain) of each task for a `checked` panel, or the reason why it cannot be fitted."""
+        rows, markets = panel.shape
+        if rows < (needed := self.lags + max(20, 3 * markets * self.lags)):
+            raise InputError(
+                f"{markets} markets with lags = {self.lags} need {needed} dates, and the sample has {rows} that all "
+                "markets share. Add data, or use fewer lags or markets."
+            )
+        refuse_degenerate(panel)
+        self._within_memory(panel)
+        return [(receiver, chain) for receiver in range(markets) for chain in range(self.chains)]
+
+    def sample_part(self, panel: xr.DataArray, receiver: int, chain: int) -> xr.Dataset:
+        """One chain of one market's equation. Equations share no parameter, so each is sampled alone."""
+        values = panel.to_numpy()
+        y, x = regression(Units.of(values).standardise(values), receiver, self.lags)
+        rng = random_stream(self.seed, "tvp_svar", markets_of(panel)[receiver], chain)
+        prior = self.prior.scales(len(y), self.volatility == "stochastic")
+        return run_chain(rng, y, x, prior, self._within_memory(panel))
+
+    def pool(self, panel: xr.DataArray, parts: list[xr.Dataset]) -> xr.Dataset:
+        """The result, from the parts in the order of `part_names`."""
+        equations = [parts[first : first + self.chains] for first in range(0, len(parts), self.chains)]
+        draws = Draws(
+            [[part["paths"].to_numpy() for part in chains] for chains in equations],
+            np.array([[part["drifts"].to_numpy() for part in chains] for chains in equations]),
+        )
+        dates = panel["date"].to_numpy()
+        doubt_wild_values(panel)
+        fixed = parameters(draws, Units.of(panel.to_numpy()), self.lags, self.level) | diagnostics(draws, self.lags)
+        values = self._summary(fixed).over(len(dates) - self.lags, draws.pooled_on)
+        max_gap, kept = self.max_gap or usual_max_gap(dates), self._within_memory(panel)
+        remedy = "Raise draws and burn_in" + (", and memory." if kept.kept < self.kept else ".")
+        poor = warn_if_poor("the structural VAR", fixed, remedy)
+        values["status"] |= row_status(panel, self.lags, max_gap) | poor * NOT_CONVERGED
+
+        settings = {name: getattr(self, name) for name in TVPSVAR.model_fields} | {
+            "order": markets_of(panel),
+            "max_gap": max_gap,
+            "thin": kept.thin,
+            "kept": kept.kept,
+            "series": panel.attrs.get("long_name", panel.name),
+            "sample": f"{show_date(dates[0])} to {show_date(dates[-1])}",
+        }
+        result = self._label(values | fixed, panel, dates[self.lags :], settings)
+        known = f"known once the data of {show_date(dates[-1])}, the sample's last date, are known"
+        for target in (result, *(result.variables[name] for name in result.data_vars)):
+            target.attrs["looks_ahead"] = known
+        return result
+
+    def continue_fit(self, panel: xr.DataArray, fit: xr.Dataset, first: int) -> xr.Dataset:
+        """The dated variables for the rows of a `checked` panel from `first`, the row after the `fit`'s sample."""
+        dates = panel["date"].to_numpy()[first:]
+        means, roots = filter_days(panel.to_numpy()[first - self.lags :], fit, self.lags)
+        # Every day has the same normal numbers, so that its bands move with the data and not by chance.
+        half = random_stream(self.seed, "tvp_svar", "later").standard_normal((*means.shape[1:], MOST_PROPAGATED // 2))
+        normals = np.concatenate([half, -half], axis=2)
+        values = self._summary(fit).over(
+            len(dates), lambda rows: np.moveaxis(means[rows, :, :, None] + roots[rows] @ normals, 0, 2)
+        )
+        inherited = int(fit["status"][-1]) & NOT_CONVERGED | AFTER_LAST_FIT
+        values["status"] |= row_status(panel, self.lags, fit.attrs["max_gap"])[first - self.lags :] | inherited
+        return self._label(values, panel, dates, {})
+
+    def _within_memory(self, panel: xr.DataArray) -> Sampling:
+        """These settings, thinned further if the kept draws and the result would not fit in `memory`."""
+        rows, n = panel.shape
+        a_draw = 4 * self.chains * rows * n * (n * self.lags + 1)
+        result = 8 * n**2 * (3 * rows * (2 * self.horizon + self.lags + 3) + 5 * self.horizon * MOST_PROPAGATED)
+        room, fewest = (self.memory * 10**6 - result) // a_draw, min(self.kept, FEWEST_KEPT)
+        if room < fewest:
+            raise InputError(
+                f"{n} markets on {rows:,} dates with lags = {self.lags} need at least "
+                f"{-(-(result + fewest * a_draw) // 10**6):,} MB, and memory = {self.memory}. Raise memory, or use "
+                "fewer markets, dates, lags or chains, or a shorter horizon."
+            )
+        return self if room >= self.kept else self.model_copy(update={"keep": room})
+
+    def _summary(self, fit: Mapping[Any, Any]) -> DatedSummary:
+        scale, shocks = np.asarray(fit["series_scale"]), np.asarray(fit["mean_volatility"])
+        return DatedSummary(self.lags, self.horizon, self.identification, self.level, scale, shocks)
+
+    def _label(self, values: dict[str, Array], panel: xr.DataArray, dates: Array, attrs: dict[str, Any]) -> xr.Dataset:
+        paths = np.arange(panel.sizes["market"] * self.lags + 1)
+        coords = {"date": dates, "lag": np.arange(self.lags + 1), "horizon": np.arange(self.horizon)}
+        coords |= {"path": paths, "other_path": paths}
+        coords |= dict.fromkeys(("market", "receiver", "source"), panel["market"].to_numpy())
+        return label("tvp_svar", VARIABLES, values, coords, attrs, panel)
+
+
+def tvp_svar(
+    data: Any,
+    lags: int = 1,
+    *,
+    draws: int = 10_000,
+    burn_in: int = 1_000,
+    seed: int = 0,
+    order: Sequence[str] | None = None,
+    **settings: Any,
+) -> xr.Dataset:
+    """Contagion between markets that close one after another (Sugihara 2010, section 5), by Gibbs sampling.
+
+    x_t = C_0t x_t + C_1t x_(t-1) + ... + C_st x_(t-s) + e_t, for deviations x from the sample mean. Each market
+    depends on the last s = `lags` closes of every market before its own. Every coefficient, and the log variance
+    of every shock, is a random walk. The result has `coefficient` (date, lag, receiver, source), where lag 0 is the
+    same day; `volatility`; the usual `response` and the paper's pure `contagion`; `share`, `total` and the other
+    indices of connectedness; a credible band for each; and convergence diagnostics.
+
+    Args:
+        data: Series by date and market, such as returns, log realized variances or month-end premia. Dates that
+            some market lacks are dropped, with a warning.
+        lags: How many closes of each market enter each equation.
+        draws: The draws of each chain after its `burn_in`, of which it keeps at most 1,000.
+        order: The markets from the first to close to the last; by default the order of the columns.
+        **settings: `volatility`, "stochastic" or "constant"; `chains` (2); `level` (0.9) of the bands; `horizon`
+            (10) of responses and connectedness; `identification` of connectedness, "cholesky" (the structural
+            shocks) or "generalized"; `prior`, a dict with any of `coefficient`, `coefficient_drift`,
+            `log_variance` and `volatility_drift`; `keep` (1,000); `memory` (1,000 MB); `max_gap`.
+
+    Example:
+        >>> fit = vs.tvp_svar(returns, lags=1, order=["JP", "DE", "US"])
+        >>> fit["coefficient"].sel(lag=0, receiver="US", source="DE")
+    """
+    model = TVPSVAR(lags=lags, draws=draws, burn_in=burn_in, seed=seed, order=order, **settings)
+    panel = model.checked(data)
+    return model.pool(panel, [model.sample_part(panel, *part) for part in model.part_names(panel)])

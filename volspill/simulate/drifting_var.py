@@ -1,0 +1,57 @@
+"""A simulated structural VAR whose coefficients and volatilities move along known paths."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from volspill.errors import InputError
+from volspill.models.results import Variable, label
+from volspill.models.seeding import random_stream
+from volspill.models.svar import dated
+from volspill.models.svar.equations import as_matrices
+
+VARIABLES = {"series": Variable(("date", "market"), "1", "simulated series")} | dated.VARIABLES
+Shape = Literal["walk", "wave", "break", "constant"]
+
+
+def drifting_var(
+    days: int = 1500,
+    markets: Sequence[str] = ("JP", "DE", "US"),
+    lags: int = 1,
+    shape: Shape = "walk",
+    start: str = "2015-01-05",
+    seed: int = 0,
+) -> xr.Dataset:
+    """Simulated weekdays: `series`, with the true `coefficient` and `volatility` as `tvp_svar` defines them.
+
+    Each coefficient is a random walk, a sine wave, a constant with one break, or a constant. Their absolute values
+    sum to at most 0.95 in each equation on every date, so the series never explode. Log variances are random walks.
+    """
+    n, time = len(markets), np.linspace(0, 1, days)
+    rng = random_stream(seed, "drifting_var")
+    size = (n, n * lags, 1)
+    moves = {
+        "walk": rng.standard_normal((n, n * lags, days)).cumsum(axis=2) / np.sqrt(days),
+        "wave": np.sin(2 * np.pi * (rng.uniform(0.5, 2, size) * time + rng.random(size))),
+        "break": np.sign(time - rng.uniform(0.2, 0.8, size)) * rng.choice([-1, 1], size),
+        "constant": np.zeros(days),
+    }
+    if shape not in moves:
+        raise InputError(f'shape is "{shape}". Choose from: {", ".join(moves)}.')
+    paths = rng.uniform(-0.5, 1, size) + moves[shape]
+    paths *= 0.95 / np.abs(paths).sum(axis=1, keepdims=True).max(axis=2, keepdims=True)
+    coefficient = np.moveaxis(as_matrices(paths, lags), 3, 0)
+    volatility = np.exp(rng.standard_normal((days, n)).cumsum(axis=0) / np.sqrt(days))
+    series = np.vstack([np.zeros((lags, n)), volatility * rng.standard_normal((days, n))])
+    for t in range(days):
+        latest_first = series[t : t + lags + 1][::-1]
+        for receiver in range(n):
+            series[t + lags, receiver] += np.sum(coefficient[t, :, receiver] * latest_first)
+    values = {"series": series[lags:], "coefficient": coefficient, "volatility": volatility}
+    coords = {"date": pd.bdate_range(start, periods=days).to_numpy("M8[ns]"), "lag": np.arange(lags + 1)}
+    coords |= dict.fromkeys(("market", "receiver", "source"), np.array(markets, object))
+    settings = {"seed": seed, "shape": shape}
+    return label("simulation", VARIABLES, values, coords, settings, xr.Dataset(attrs={"simulated": True}))
