@@ -1,0 +1,165 @@
+"""`vs.arfima`: ARFIMA(p, d, q) chosen by BIC, for each whole series or each of its segments."""
+
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from volspill.errors import ConvergenceWarning, InputError, warn
+from volspill.kernels.jit import Array
+from volspill.kernels.status import AT_BOUND, NO_DATA, NONSTATIONARY, NOT_CONVERGED, SINGULAR, TOO_FEW_OBSERVATIONS
+from volspill.models.memory.orders import LARGEST_ROOT, MOST_ROWS, ROWS_A_PARAMETER, Fit, fit_orders
+from volspill.models.memory.series import Series, each_series, stacked, unaligned
+from volspill.models.panel import as_panel, markets_of, select_markets, show_date
+from volspill.models.results import Variable, inherit, label, status_variable
+from volspill.settings import Settings
+
+FEWEST_ROWS = 2 * ROWS_A_PARAMETER
+MOST_SEGMENTS = 200
+_ESTIMATES = {
+    "d": Variable((), "1", "order of fractional integration"),
+    "ar": Variable(("lag",), "1", "autoregressive coefficient"),
+    "ma": Variable(("lag",), "1", "moving-average coefficient"),
+    "mean": Variable((), "units of the series", "mean"),
+}
+VARIABLES = {
+    **{
+        name + suffix: variable._replace(long_name=prefix + variable.long_name)
+        for name, variable in _ESTIMATES.items()
+        for suffix, prefix in (("", ""), ("_lower", "lower limit of the "), ("_upper", "upper limit of the "))
+    },
+    "std_error": Variable((), "1", "standard error of d"),
+    "ar_order": Variable((), "1", "p, the number of autoregressive lags"),
+    "ma_order": Variable((), "1", "q, the number of moving-average lags"),
+    "sigma": Variable((), "units of the series", "standard deviation of the innovations"),
+    "log_likelihood": Variable((), "1", "Gaussian log likelihood, given zeros before the first row"),
+    "bic": Variable((), "1", "Bayesian information criterion"),
+    "start": Variable((), "row", "first date"),
+    "end": Variable((), "row", "last date"),
+    "rows": Variable((), "1", "number of observations"),
+    "status": status_variable(),
+}
+
+
+class Arfima(Settings):
+    """The settings of `arfima`."""
+
+    max_ar: int = Field(2, ge=0, le=5)
+    max_ma: int = Field(2, ge=0, le=5)
+    select: bool = True
+    level: float = Field(0.95, gt=0, lt=1)
+
+    def estimate(self, data: xr.Dataset) -> xr.Dataset:
+        """`data` is what `segmented` gives."""
+        panel, segments = data["series"], data.get("segment")
+        coords = {"market": markets_of(panel), "lag": np.arange(1, max(self.max_ar, self.max_ma, 1) + 1)}
+        settings = {name: getattr(self, name) for name in Arfima.model_fields}
+        everyone = list(each_series(panel, FEWEST_ROWS, MOST_ROWS, "arfima"))
+        if segments is None:
+            return label(
+                "arfima", VARIABLES, stacked([*map(self._one, everyone)]), coords, settings, panel, ("market",)
+            )
+        numbers = np.arange(1, max(int(segments.max()), 1) + 1)
+        results = []
+        for series in everyone:
+            own = segments.sel(market=series.market, date=series.dates).to_numpy()
+            parts = [Series(series.market, series.dates[own == k], series.values[own == k]) for k in numbers]
+            results.append(stacked([self._one(part) for part in parts]))
+        coords["number"] = numbers
+        result = label("arfima", VARIABLES, stacked(results), coords, settings, panel, ("market", "number"))
+        return inherit(result, segments.attrs)
+
+    def _one(self, series: Series) -> dict[str, Any]:
+        rows, lags = len(series.values), max(self.max_ar, self.max_ma, 1)
+        result: dict[str, Any] = {name: np.full((lags,) * len(v.dims), np.nan) for name, v in VARIABLES.items()}
+        nowhere = np.datetime64("NaT", "ns") if series.dates.dtype.kind == "M" else -1
+        result["start"], result["end"] = series.dates[[0, -1]] if rows else (nowhere, nowhere)
+        result["rows"] = rows
+        if rows < ROWS_A_PARAMETER * (2 if self.select else 2 + self.max_ar + self.max_ma):
+            return result | {"status": TOO_FEW_OBSERVATIONS if rows else NO_DATA}
+        centre, spread = series.values.mean(), series.values.std()
+        fit = self._choose((series.values - centre) / spread) if np.ptp(series.values) else None
+        if fit is None:
+            return result | {"status": SINGULAR}
+        if fit.status & NOT_CONVERGED:
+            span = f"{show_date(series.dates[0])} to {show_date(series.dates[-1])}"
+            warn(f"ARFIMA did not converge for {series.market}, {span}. Try lower orders.", ConvergenceWarning)
+        errors = _standard_errors(fit)
+        reach = NormalDist().inv_cdf(0.5 + self.level / 2) * errors
+        for suffix, point in (("", fit.point), ("_lower", fit.point - reach), ("_upper", fit.point + reach)):
+            result["d" + suffix], result["mean" + suffix] = point[0], centre + spread * point[-1]
+            result["ar" + suffix][: fit.p], result["ma" + suffix][: fit.q] = np.split(point[1:-1], [fit.p])
+        rescaling = 2 * rows * np.log(spread)
+        status = fit.status | (NONSTATIONARY if fit.point[0] >= 0.5 else 0) | series.gap_status()
+        status |= (AT_BOUND if _near_unit_root(fit.ar, fit.ma) else 0) | (SINGULAR if np.isnan(errors[0]) else 0)
+        return result | {
+            "std_error": errors[0],
+            "ar_order": float(fit.p),
+            "ma_order": float(fit.q),
+            "sigma": spread * np.sqrt(fit.variance),
+            "log_likelihood": -(fit.deviance() + rescaling) / 2,
+            "bic": fit.criterion(np.log(rows)) + rescaling,
+            "status": status,
+        }
+
+    def _choose(self, standard: Array) -> Fit | None:
+        fits = fit_orders(standard, range(self.max_ar + 1), range(self.max_ma + 1), 1.0)
+        if not self.select:
+            return next((fit for fit in fits if (fit.p, fit.q) == (self.max_ar, self.max_ma)), None)
+        # Conditional least squares rewards moving-average roots at the unit circle, however few rows support them.
+        sound = [fit for fit in fits if not fit.status & NOT_CONVERGED and not _near_unit_root(np.empty(0), fit.ma)]
+        return min(sound or fits, key=lambda fit: fit.criterion(np.log(len(standard))), default=None)
+
+
+def _near_unit_root(ar: Array, ma: Array) -> bool:
+    roots = np.concatenate([np.roots(np.r_[1, -ar]), np.roots(np.r_[1, ma])])
+    return bool((np.abs(roots) >= LARGEST_ROOT - 1e-12).any())
+
+
+def _standard_errors(fit: Fit) -> Array:
+    """From the observed information; NaN unless the fit is at a true minimum in every direction."""
+    if not np.linalg.eigvalsh(fit.hessian)[0] > 0:
+        return np.full(len(fit.point), np.nan)
+    return np.sqrt(fit.variance * np.diag(np.linalg.inv(fit.hessian)))
+
+
+def segmented(data: Any, segments: Any) -> xr.Dataset:
+    """The `series`, and if there are segments, each observation's `segment`, checked. 0 stands for none."""
+    prepared = unaligned(data)
+    if segments is None:
+        return prepared
+    panel = prepared["series"]
+    if isinstance(segments, xr.Dataset | xr.DataTree) and "segment" in segments:
+        segments = segments["segment"]
+    given = select_markets(as_panel(segments, "segments"), markets_of(panel), "segments")
+    result = given.reindex(date=panel["date"].to_numpy()).where(panel.notnull()).fillna(0)
+    for market, numbers in zip(markets_of(panel), result.to_numpy().T, strict=True):
+        if not numbers.any():
+            raise InputError(f"segments has no date of {market}. Segment the same series, with mean_shifts.")
+        used = numbers[numbers != 0]
+        if (used % 1).any() or used[0] < 1 or used[-1] > MOST_SEGMENTS or (np.diff(used) < 0).any():
+            raise InputError(
+                f"segments must number the dates of {market} 1, 2, 3... in order, up to {MOST_SEGMENTS}. "
+                "Pass the variable segment of mean_shifts."
+            )
+    return prepared.assign(segment=result.assign_attrs(given.attrs))
+
+
+def arfima(data: Any, segments: Any = None, **settings: Any) -> xr.Dataset:
+    """ARFIMA(p, d, q) for each market, with p and q chosen by BIC, and intervals for every estimate.
+
+    (1 - ar_1 L - ...) (1 - L)^d (y_t - mean) = (1 + ma_1 L + ...) e_t, fitted by conditional sum of squares
+    with d between -0.5 and 1.
+
+    Args:
+        data: Series by date and market. Each is used on its own dates.
+        segments: The result of `mean_shifts`, or segment numbers by date and market, to fit each segment
+            apart. The result then has the dimension `number`.
+        **settings: `max_ar` and `max_ma` (2); `select=False` to fit exactly those orders; `level` (0.95).
+
+    Example:
+        >>> vs.arfima(data, segments=vs.mean_shifts(data))["d"]
+    """
+    return Arfima(**settings).estimate(segmented(data, segments))

@@ -1,0 +1,119 @@
+"""`vs.qu_test`: true long memory against level shifts or a smooth trend (Qu 2011)."""
+
+import functools
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from volspill.kernels.jit import Array
+from volspill.kernels.qu import qu_statistics
+from volspill.kernels.status import NOT_CONVERGED, SINGULAR
+from volspill.kernels.whittle import whittle_minimum
+from volspill.models.memory.orders import MOST_ROWS, fit_orders
+from volspill.models.memory.series import LowFrequencies, Series, each_series, periodogram, stacked, unaligned
+from volspill.models.panel import markets_of
+from volspill.models.results import Variable, label, status_variable
+from volspill.models.seeding import random_stream
+
+SIGNIFICANCE = (0.1, 0.05, 0.025, 0.01)
+CRITICAL_VALUES = {0.02: (1.118, 1.252, 1.374, 1.517), 0.05: (1.022, 1.155, 1.277, 1.426)}  # Qu's, by trim
+NULL_DRAWS = 4_999
+MOST_UNFILTERED_ROWS = 1_000_000
+_MARKET = ("market",)
+VARIABLES = {
+    "statistic": Variable(_MARKET, "1", "Qu's W"),
+    "p_value": Variable(_MARKET, "1", "chance of so large a W under long memory, simulated for this bandwidth"),
+    "d": Variable(_MARKET, "1", "local Whittle estimate of d for the series tested"),
+    "ar": Variable(_MARKET, "1", "autoregressive coefficient that prewhitening removed"),
+    "ma": Variable(_MARKET, "1", "moving-average coefficient that prewhitening removed"),
+    "frequencies": Variable(_MARKET, "1", "number of Fourier frequencies used"),
+    "rows": Variable(_MARKET, "1", "number of observations"),
+    "status": status_variable("market"),
+    "critical_value": Variable(("significance",), "1", "Qu's asymptotic critical value of W"),
+}
+
+
+class QuTest(LowFrequencies):
+    """The settings of `qu_test`."""
+
+    exponent: float = Field(0.7, gt=0, lt=1)
+    trim: Literal[0.02, 0.05] = 0.02  # type: ignore[valid-type]
+    prewhiten: bool = True
+    seed: int = 0
+
+    def estimate(self, data: xr.Dataset) -> xr.Dataset:
+        panel = data["series"]
+        most = MOST_ROWS if self.prewhiten else MOST_UNFILTERED_ROWS
+        name = "qu_test with prewhitening" if self.prewhiten else "qu_test"
+        values = stacked([self._one(series) for series in each_series(panel, 50, most, name)])
+        values["critical_value"] = np.array(CRITICAL_VALUES[self.trim])
+        coords = {"market": markets_of(panel), "significance": SIGNIFICANCE}
+        return label("qu_test", VARIABLES, values, coords, self.recorded(QuTest), panel)
+
+    def _one(self, series: Series) -> dict[str, float]:
+        m = self.frequencies(series)
+        standard = (series.values - series.values.mean()) / series.values.std()
+        ar, ma, status = 0.0, 0.0, 0
+        if self.prewhiten:
+            standard, ar, ma, status = prewhiten(standard)
+        power = periodogram(standard, m)
+        power *= power.max() > 1e-25  # anything less is rounding
+        d, estimated = whittle_minimum(power)
+        statistic = qu_statistics(power[None], self.trim)[0]
+        exceeding = np.count_nonzero(null_statistics(m, self.trim, self.seed) >= statistic)
+        return {
+            "statistic": statistic,
+            "p_value": np.nan if np.isnan(statistic) else (1 + exceeding) / (1 + NULL_DRAWS),
+            "d": d,
+            "ar": ar,
+            "ma": ma,
+            "frequencies": m,
+            "rows": len(standard),
+            "status": status | estimated | series.gap_status(),
+        }
+
+
+def prewhiten(standard: Array) -> tuple[Array, float, float, int]:
+    """Remove the ARMA part of the stationary ARFIMA(p, d, q), p and q up to 1, that AIC prefers.
+
+    Returns the filtered series, the two coefficients and a status.
+    """
+    from scipy.signal import lfilter
+
+    fits = fit_orders(standard, range(2), range(2), 0.5)
+    if not fits:
+        return standard, 0.0, 0.0, SINGULAR
+    fit = min(fits, key=lambda fit: fit.criterion(2.0))
+    ar, ma = float(fit.ar.sum()), float(fit.ma.sum())
+    return lfilter([1, -ar], [1, ma], standard), ar, ma, fit.status & NOT_CONVERGED
+
+
+@functools.lru_cache(maxsize=16)
+def null_statistics(bandwidth: int, trim: float, seed: int) -> Array:
+    """Draws of W under the null, where the ordinates are independent exponentials. Their d does not matter.
+
+    At usual bandwidths W is well below its limit, so the asymptotic critical values reject too seldom.
+    """
+    stream = random_stream(seed, "qu_test", bandwidth)
+    slope = np.arange(1, bandwidth + 1) ** -0.5  # d = 1/4, midway between the estimator's bounds
+    sizes = np.diff(np.r_[0:NULL_DRAWS:250, NULL_DRAWS])
+    return np.concatenate([qu_statistics(stream.standard_exponential((n, bandwidth)) * slope, trim) for n in sizes])
+
+
+def qu_test(data: Any, **settings: Any) -> xr.Dataset:
+    """Qu's test that each series has stationary long memory. A large `statistic` points to shifts or a trend.
+
+    W = max over k of |sum_(j <= k) v_j (I_j j^2d / G - 1)| / sqrt(sum v_j^2), where I is the periodogram,
+    v_j is log j less its mean, and d and G are the local Whittle estimates.
+
+    Args:
+        data: Series by date and market. Each is used on its own dates.
+        **settings: `prewhiten` (True), to remove short memory first; `bandwidth`, or else `exponent` (0.7);
+            `trim`, 0.02 or 0.05, the share of frequencies that k must reach; `seed` (0), for the p-value.
+
+    Example:
+        >>> vs.qu_test(data, prewhiten=False)["p_value"]
+    """
+    return QuTest(**settings).estimate(unaligned(data))

@@ -1,0 +1,127 @@
+"""`vs.long_memory`: estimates of the memory parameter d from the lowest frequencies."""
+
+from statistics import NormalDist
+from typing import Any, Literal, Self
+
+import numpy as np
+import xarray as xr
+from pydantic import Field, model_validator
+
+from volspill.errors import InputError
+from volspill.kernels.fractional import fractional_weights
+from volspill.kernels.jit import Array
+from volspill.kernels.status import AT_BOUND, NONSTATIONARY, SINGULAR
+from volspill.kernels.whittle import whittle_minimum
+from volspill.models.memory.series import LowFrequencies, Series, each_series, periodogram, stacked, unaligned
+from volspill.models.panel import markets_of
+from volspill.models.results import Variable, label, status_variable
+
+VARIABLES = {
+    "d": Variable((), "1", "order of fractional integration"),
+    "std_error": Variable((), "1", "asymptotic standard error of d"),
+    "small_sample_std_error": Variable((), "1", "standard error of d given the frequencies used"),
+    "d_lower": Variable((), "1", "lower end of the interval for d"),
+    "d_upper": Variable((), "1", "upper end of the interval for d"),
+    "frequencies": Variable((), "1", "number of Fourier frequencies used"),
+    "rows": Variable((), "1", "number of observations"),
+    "status": status_variable(),
+}
+_EXACT_GRID = np.linspace(-0.5, 2.0, 51)
+Mean = Literal["weighted", "sample", "first"]
+
+
+class LongMemory(LowFrequencies):
+    """The settings of `long_memory`."""
+
+    method: Literal["gph", "local_whittle", "exact_local_whittle"] = "local_whittle"
+    mean: Mean = "weighted"
+    level: float = Field(0.95, gt=0, lt=1)
+
+    @model_validator(mode="after")
+    def _mean_applies(self) -> Self:
+        if self.mean != "weighted" and self.method != "exact_local_whittle":
+            raise InputError('mean only applies with method = "exact_local_whittle". Remove it.')
+        return self
+
+    def estimate(self, data: xr.Dataset) -> xr.Dataset:
+        panel = data["series"]
+        values = stacked([self._one(series) for series in each_series(panel, 16, np.inf, "long_memory")])
+        settings = self.recorded(LongMemory)
+        settings["estimator"] = settings.pop("method")
+        if self.method != "exact_local_whittle":
+            del settings["mean"]
+        return label("long_memory", VARIABLES, values, {"market": markets_of(panel)}, settings, panel, ("market",))
+
+    def _one(self, series: Series) -> dict[str, float]:
+        m, rows = self.frequencies(series), len(series.values)
+        standard = (series.values - series.values.mean()) / series.values.std()
+        power, angles = periodogram(standard, m), 2 * np.pi * np.arange(1, m + 1) / rows
+        regressor = -2 * np.log(2 * np.sin(angles / 2) if self.method == "gph" else angles)
+        regressor -= regressor.mean()
+        if not (power.min() if self.method == "gph" else power.max()) > 1e-25:  # nothing there but rounding
+            d, status = np.nan, SINGULAR
+        elif self.method == "gph":
+            d, status = regressor @ np.log(power) / (regressor @ regressor), 0
+        elif self.method == "local_whittle":
+            d, status = whittle_minimum(power)
+        else:
+            d, status = exact_local_whittle(standard, m, self.mean)
+        noise = np.pi**2 / 6 if self.method == "gph" else 1.0  # the variance of an ordinate's log, or of the ordinate
+        error = np.sqrt(noise / (regressor @ regressor))
+        reach = NormalDist().inv_cdf(0.5 + self.level / 2) * error
+        return {
+            "d": d,
+            "std_error": np.sqrt(noise / (4 * m)),
+            "small_sample_std_error": error,
+            "d_lower": d - reach,
+            "d_upper": d + reach,
+            "frequencies": m,
+            "rows": rows,
+            "status": status | (NONSTATIONARY if d >= 0.5 else 0) | series.gap_status(),
+        }
+
+
+def exact_local_whittle(values: Array, bandwidth: int, mean: Mean) -> tuple[float, int]:
+    """Shimotsu and Phillips's (2005) d and its status. The objective is not convex, so a grid comes first."""
+    from scipy.optimize import minimize_scalar
+
+    first = values[0] - values.mean()
+    centred = (values - values.mean())[1 if mean == "first" else 0 :]
+    rows = len(centred)
+    size = 1 << (2 * rows - 1).bit_length()
+    spectrum, constant = np.fft.rfft(centred, size), np.fft.rfft(np.ones(rows), size)
+    mean_log = np.log(2 * np.pi * np.arange(1, bandwidth + 1) / rows).mean()
+
+    def objective(d: float) -> float:
+        # Shimotsu (2010): the sample mean serves up to d = 1/2, and the first value from 3/4.
+        blend = (1 - np.cos(4 * np.pi * np.clip(d, 0.5, 0.75))) / 2
+        shift = first * {"sample": 0.0, "first": 1.0, "weighted": blend}[mean]
+        filtered = np.fft.irfft((spectrum - shift * constant) * np.fft.rfft(fractional_weights(d, rows), size))[:rows]
+        return float(np.log(periodogram(filtered, bandwidth).mean()) - 2 * d * mean_log)
+
+    heights = [objective(d) for d in _EXACT_GRID]
+    best = int(np.argmin(heights))
+    bracket = _EXACT_GRID[max(best - 1, 0)], _EXACT_GRID[min(best + 1, len(heights) - 1)]
+    found = minimize_scalar(objective, bounds=bracket, method="bounded", options={"xatol": 1e-10})
+    if best in (0, len(heights) - 1) and heights[best] <= found.fun:
+        return float(_EXACT_GRID[best]), AT_BOUND
+    return float(found.x), 0
+
+
+def long_memory(data: Any, method: str = "local_whittle", **settings: Any) -> xr.Dataset:
+    """The memory parameter `d` of each market, with standard errors and an interval.
+
+    Near frequency zero the spectrum is taken to be proportional to frequency^(-2d).
+
+    Args:
+        data: Series by date and market. Each is used on its own dates.
+        method: "gph" (Geweke and Porter-Hudak 1983), "local_whittle" (Robinson 1995) or "exact_local_whittle"
+            (Shimotsu and Phillips 2005), which also holds for d above 1.
+        **settings: `bandwidth`, the number of frequencies, or else `exponent` (0.5) for rows^exponent of them;
+            `level` (0.95); for the exact estimator `mean`: "weighted" (Shimotsu 2010), "sample" or "first".
+
+    Example:
+        >>> vs.long_memory(data, method="local_whittle", bandwidth=52)["d"]
+    """
+    given: dict[str, Any] = {"method": method, **settings}
+    return LongMemory(**given).estimate(unaligned(data))

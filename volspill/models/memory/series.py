@@ -1,0 +1,83 @@
+"""Each market's own observations, and what the frequency-domain estimators share."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from volspill.errors import InputError
+from volspill.kernels.jit import Array
+from volspill.kernels.status import LONG_GAP
+from volspill.models.panel import as_panel, markets_of, spans_gap, usual_max_gap
+from volspill.settings import Settings
+
+
+class Series(NamedTuple):
+    """One market without its missing values. Markets are not aligned, since each is analysed alone."""
+
+    market: str
+    dates: Array
+    values: Array
+
+    def gap_status(self) -> int:
+        spans = spans_gap(self.dates, np.array([0]), np.array([len(self.dates) - 1]), usual_max_gap(self.dates))
+        return LONG_GAP if spans[0] else 0
+
+
+def unaligned(data: Any) -> xr.Dataset:
+    """The panel as the variable `series`, on the dates that any market has."""
+    panel = as_panel(data).dropna("date", how="all")
+    if not panel.size:
+        raise InputError("The data has no values. Check its dates and markets.")
+    return xr.Dataset({"series": panel})
+
+
+def each_series(panel: xr.DataArray, fewest: int, most: float, method: str) -> Iterator[Series]:
+    """The panel's markets, refusing one that is constant, or too short or too long for `method`."""
+    for market, column in zip(markets_of(panel), panel.to_numpy().T, strict=True):
+        present = ~np.isnan(column)
+        values = column[present]
+        if len(values) < fewest:
+            raise InputError(
+                f"{market} has {len(values)} values, but {method} needs at least {fewest}. Add data or leave it out."
+            )
+        if len(values) > most:
+            raise InputError(
+                f"{market} has {len(values):,} values, but {method} takes at most {most:,}. Shorten or aggregate it."
+            )
+        if values.min() == values.max():
+            raise InputError(f"{market} is constant, so {method} has nothing to measure. Leave it out.")
+        yield Series(market, panel["date"].to_numpy()[present], values)
+
+
+def stacked(results: Sequence[Mapping[str, Any]]) -> dict[str, Array]:
+    """The figures of several results, as arrays with one more dimension in front."""
+    return {name: np.array([result[name] for result in results]) for name in results[0]}
+
+
+def periodogram(values: Array, bandwidth: int) -> Array:
+    """The periodogram at the lowest `bandwidth` Fourier frequencies above zero, along the last axis."""
+    return np.abs(np.fft.rfft(values)[..., 1 : bandwidth + 1]) ** 2 / (2 * np.pi * values.shape[-1])
+
+
+class LowFrequencies(Settings):
+    """How many frequencies to use: `bandwidth`, or else the number of rows to the power `exponent`."""
+
+    bandwidth: int | None = Field(None, ge=4)
+    exponent: float = Field(0.5, gt=0, lt=1)
+
+    def frequencies(self, series: Series) -> int:
+        rows = len(series.values)
+        count = self.bandwidth or int(rows**self.exponent + 1e-9)
+        if not 4 <= count <= (rows - 1) // 2:
+            raise InputError(
+                f"{series.market} has {rows} values, which allow a bandwidth of 4 to {(rows - 1) // 2}, not {count}. "
+                f"Change {'bandwidth' if self.bandwidth else 'exponent'}."
+            )
+        return count
+
+    def recorded(self, own: type[Settings]) -> dict[str, Any]:
+        """The settings of the class `own` that bear on the result."""
+        return {name: getattr(self, name) for name in own.model_fields if not (name == "exponent" and self.bandwidth)}

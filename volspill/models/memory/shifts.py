@@ -1,0 +1,126 @@
+"""`vs.mean_shifts`: exact least-squares segmentation, with the number of segments by Lavielle's (2005) rule."""
+
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+
+from volspill.errors import InputError
+from volspill.kernels.jit import Array
+from volspill.kernels.segmentation import explained_squares
+from volspill.kernels.status import AT_BOUND
+from volspill.models.memory.series import Series, each_series, stacked, unaligned
+from volspill.models.panel import markets_of
+from volspill.models.results import Variable, label, status_variable
+from volspill.settings import Settings
+
+# The search costs time in the square of the rows.
+MOST_ROWS = 50_000
+_DAILY, _TABLE = ("date", "market"), ("market", "number")
+VARIABLES = {
+    "segment": Variable(_DAILY, "1", "number of the date's segment, from 1; 0 where the market has no value"),
+    "fitted": Variable(_DAILY, "units of the series", "mean of the date's segment"),
+    "count": Variable(("market",), "1", "number of segments"),
+    "status": status_variable("market"),
+    "start": Variable(_TABLE, "row", "first date of the segment"),
+    "end": Variable(_TABLE, "row", "last date of the segment"),
+    "rows": Variable(_TABLE, "1", "observations in the segment"),
+    "mean": Variable(_TABLE, "units of the series", "mean of the segment"),
+    "contrast": Variable(_TABLE, "1", "share of the variance that this number of segments leaves unexplained"),
+    "curvature": Variable(_TABLE, "1", "second difference of the normalised contrast at this number of segments"),
+}
+
+
+class MeanShifts(Settings):
+    """The settings of `mean_shifts`."""
+
+    threshold: PositiveFloat = 0.75
+    max_segments: int = Field(20, ge=3, le=200)
+    min_length: PositiveInt = 10
+    count: PositiveInt | None = None
+
+    @model_validator(mode="after")
+    def _count_is_searched(self) -> Self:
+        if self.count and self.count > self.max_segments:
+            raise InputError(f"count ({self.count}) is above max_segments ({self.max_segments}). Raise max_segments.")
+        return self
+
+    def estimate(self, data: xr.Dataset) -> xr.Dataset:
+        panel = data["series"]
+        fewest = (self.count or 3) * self.min_length
+        name = f"mean_shifts with min_length = {self.min_length}"
+        values = stacked([self._one(series) for series in each_series(panel, fewest, MOST_ROWS, name)])
+        segment, fitted = np.zeros(panel.shape, np.int64), np.full(panel.shape, np.nan)
+        for column, present in enumerate(~np.isnan(panel.to_numpy().T)):
+            numbers = np.repeat(np.arange(self.max_segments), values["rows"][column])
+            segment[present, column], fitted[present, column] = numbers + 1, values["mean"][column, numbers]
+        coords = {"date": panel["date"].to_numpy(), "market": markets_of(panel)}
+        coords["number"] = np.arange(1, self.max_segments + 1)
+        settings = {name: getattr(self, name) for name in MeanShifts.model_fields}
+        result = label(
+            "mean_shifts", VARIABLES, {"segment": segment, "fitted": fitted} | values, coords, settings, panel
+        )
+        for target in (result, result["segment"], result["fitted"]):
+            target.attrs["looks_ahead"] = "known at the end of the sample"
+        return result
+
+    def _one(self, series: Series) -> dict[str, Any]:
+        rows = len(series.values)
+        sums = np.r_[0.0, np.cumsum((series.values - series.values.mean()) / series.values.std())]
+        most = min(self.max_segments, rows // self.min_length)
+        best = explained_squares(sums, most, self.min_length)
+        contrast = np.maximum(1 - best[1:, rows] / rows, 0.0)
+        curvature = lavielle_curvature(contrast)
+        count = self.count or int(np.flatnonzero(curvature > self.threshold).max(initial=0)) + 1
+        edges = _edges(best, sums, count, self.min_length)
+        nowhere = np.datetime64("NaT", "ns") if series.dates.dtype.kind == "M" else -1
+        return {
+            "count": count,
+            # The rule cannot choose its last number, so a choice next to it suggests that more were wanted.
+            "status": series.gap_status() | (AT_BOUND if not self.count and count == most - 1 else 0),
+            "start": self._padded(series.dates[edges[:-1]], nowhere),
+            "end": self._padded(series.dates[edges[1:] - 1], nowhere),
+            "rows": self._padded(np.diff(edges), 0),
+            "mean": self._padded(np.add.reduceat(series.values, edges[:-1]) / np.diff(edges), np.nan),
+            "contrast": self._padded(contrast, np.nan),
+            "curvature": self._padded(curvature, np.nan),
+        }
+
+    def _padded(self, values: Array, blank: Any) -> Array:
+        return np.concatenate([values, np.full(self.max_segments - len(values), blank)])
+
+
+def lavielle_curvature(contrast: Array) -> Array:
+    """Second differences of the contrast for 1, 2... segments, rescaled to fall from their number to 1."""
+    # When the segments barely fit, the least length can force the contrast back up.
+    falling = np.minimum.accumulate(contrast)
+    curvature = np.full(len(contrast), np.nan)
+    if (fall := falling[0] - falling[-1]) > 1e-12:
+        curvature[1:-1] = np.diff(falling, 2) * (len(contrast) - 1) / fall
+    return curvature
+
+
+def _edges(best: Array, sums: Array, count: int, shortest: int) -> Array:
+    """The first row of each of `count` segments, and the number of rows, traced back through `best`."""
+    edges = [len(sums) - 1]
+    for k in range(count - 1, -1, -1):
+        starts = np.arange(edges[-1] - shortest + 1)
+        edges.append(int(np.argmax(best[k, starts] + (sums[edges[-1]] - sums[starts]) ** 2 / (edges[-1] - starts))))
+    return np.array(edges[::-1])
+
+
+def mean_shifts(data: Any, **settings: Any) -> xr.Dataset:
+    """Split each series into segments of constant mean, as `segment` (date, market) and as a table of segments.
+
+    For each number of segments the split has the least possible sum of squares. The number chosen is the last
+    at which the second difference of that sum, normalised, exceeds `threshold`.
+
+    Args:
+        data: Series by date and market. Each is used on its own dates.
+        **settings: `threshold` (0.75); `max_segments` (20); `min_length` (10), in rows; `count`, to fix the number.
+
+    Example:
+        >>> vs.mean_shifts(data)["start"].sel(market="DE")
+    """
+    return MeanShifts(**settings).estimate(unaligned(data))

@@ -1,0 +1,44 @@
+"""Simulated series with known long memory."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from volspill.errors import InputError
+from volspill.models.seeding import random_stream
+
+_BURN_IN = 500  # days for the short memory to forget its start
+
+
+def arfima_series(
+    days: int = 2000,
+    d: float = 0.3,
+    ar: Sequence[float] = (),
+    ma: Sequence[float] = (),
+    markets: Sequence[str] = ("A",),
+    seed: int = 0,
+) -> xr.DataArray:
+    """Independent simulated series, (1 - ar(L)) (1 - L)^d y = (1 + ma(L)) e with standard normal e, on weekdays.
+
+    The fractional noise is exact (Davies and Harte 1987). From d = 0.5 it is the running sum of noise of d - 1.
+    """
+    from scipy.signal import lfilter
+
+    if not -0.5 <= d < 1.5:
+        raise InputError(f"d is {d}, but must be at least -0.5 and below 1.5.")
+    order, count = d - 1 if d >= 0.5 else d, days + _BURN_IN
+    noise = np.column_stack([_fractional_noise(order, count, random_stream(seed, "arfima_series", m)) for m in markets])
+    values = lfilter([1, *ma], [1, *(-value for value in ar)], noise, axis=0)[_BURN_IN:]
+    dates = pd.bdate_range("2000-01-03", periods=days).to_numpy("M8[ns]")
+    coords = {"date": dates, "market": np.array(markets, object)}
+    return xr.DataArray(values.cumsum(axis=0) if d >= 0.5 else values, coords, name="series", attrs={"simulated": True})
+
+
+def _fractional_noise(d: float, count: int, stream: np.random.Generator) -> np.ndarray:
+    lags = np.arange(1, count + 1)
+    covariances = math.gamma(1 - 2 * d) / math.gamma(1 - d) ** 2 * np.cumprod(np.r_[1, (lags - 1 + d) / (lags - d)])
+    spectrum = np.maximum(np.fft.rfft(np.r_[covariances, covariances[-2:0:-1]]).real, 0)
+    return np.fft.irfft(np.sqrt(spectrum) * np.fft.rfft(stream.standard_normal(2 * count)))[:count]

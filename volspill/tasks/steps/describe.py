@@ -1,0 +1,10 @@
+"""The output `describe`."""
+
+from typing import Literal
+
+from volspill.models.memory.descriptive import Describe
+from volspill.tasks.unaligned import UnalignedStep
+
+
+class DescribeStep(Describe, UnalignedStep):
+    kind: Literal["describe"] = "describe"

@@ -1,0 +1,10 @@
+"""The output `qu_test`."""
+
+from typing import Literal
+
+from volspill.models.memory.qu import QuTest
+from volspill.tasks.unaligned import UnalignedStep
+
+
+class QuTestStep(QuTest, UnalignedStep):
+    kind: Literal["qu_test"] = "qu_test"
