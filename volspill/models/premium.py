@@ -11,6 +11,10 @@ from pydantic import Field, PositiveInt, model_validator
 from volspill.errors import InputError
 from volspill.kernels.jit import Array
 from volspill.kernels.status import BAD_VALUE, LONG_GAP
+from volspill.models.forecasts.arfimax import Arfimax
+from volspill.models.forecasts.har import Har
+from volspill.models.forecasts.heston import Heston
+from volspill.models.forecasts.rolling import Forecaster
 from volspill.models.panel import as_panel, markets_of, match_markets, select_markets, spans_gap
 from volspill.models.results import Variable, inherit, join_markets, label, status_variable
 from volspill.models.units import TRADING_DAYS, check_units
@@ -18,23 +22,24 @@ from volspill.settings import Settings
 
 IMPLIED_LEGS = ("implied_volatility", "implied_variance")
 REALIZED_LEGS = ("realized_variance", "close")
-
-
-def check_legs(given: list[str]) -> None:
-    for pair in (IMPLIED_LEGS, REALIZED_LEGS):
-        if sum(name in given for name in pair) != 1:
-            raise InputError(f"A premium needs exactly one of {' and '.join(pair)}.")
+MODELS = ("heston", "arfimax", "har")
+# The settings that only some expectations use.
+_USED_BY = {"window": MODELS, "paths": ("arfimax",), "seed": ("arfimax",), "log": ("har",)}
 
 
 class Premium(Settings):
     """The settings of `premium`, and its computation for one market."""
 
-    expectation: Literal["realized", "trailing"] = "realized"
+    expectation: Literal["realized", "trailing", "heston", "arfimax", "har"] = "realized"
     horizon: int = Field(21, ge=1, le=2520)
     dated: Literal["start", "end"] = "start"
     scale: Literal["variance", "volatility"] = "variance"
     sign: Literal["implied_minus_realized", "realized_minus_implied"] = "implied_minus_realized"
     max_gap: PositiveInt = 14
+    window: int = Field(252, ge=60, le=10_000)
+    paths: int = Field(10_000, ge=1_000, le=1_000_000)
+    seed: int = 0
+    log: bool = False
 
     @model_validator(mode="after")
     def _only_ex_post_moves(self) -> Self:
@@ -42,8 +47,31 @@ class Premium(Settings):
             raise InputError('dated = "end" only applies with expectation = "realized".')
         return self
 
+    @model_validator(mode="after")
+    def _fits_the_expectation(self) -> Self:
+        for name in ("window", "paths", "log"):  # a study gives its seed to every step
+            if self.expectation not in _USED_BY[name] and getattr(self, name) != Premium.model_fields[name].default:
+                users = " or ".join(f'"{model}"' for model in _USED_BY[name])
+                raise InputError(f"{name} only applies with expectation = {users}. Remove it.")
+        if self.expectation in MODELS and self.horizon > TRADING_DAYS:
+            raise InputError(f"horizon is {self.horizon}, but a model forecasts at most {TRADING_DAYS} trading days.")
+        return self
+
+    def check_legs(self, given: list[str]) -> None:
+        """Refuse a set of input series that does not make this premium."""
+        if sum(name in given for name in IMPLIED_LEGS) != 1:
+            raise InputError(f"A premium needs exactly one of {' and '.join(IMPLIED_LEGS)}.")
+        if self.expectation in MODELS and "realized_variance" not in given:
+            raise InputError(f'expectation = "{self.expectation}" models daily realized_variance. Give it.')
+        if self.expectation == "arfimax" and "close" not in given:
+            raise InputError('expectation = "arfimax" needs returns. Give close beside realized_variance.')
+        if not any(name in given for name in REALIZED_LEGS):
+            raise InputError(f"A premium needs {' or '.join(REALIZED_LEGS)}.")
+
     def reach(self) -> tuple[int, int]:
         """How many trading days before and after its date a value needs."""
+        if self.expectation in MODELS:
+            return self.window - 1, 0
         if self.expectation == "trailing":
             return self.horizon - 1, 0
         return (0, self.horizon) if self.dated == "start" else (self.horizon, 0)
@@ -52,6 +80,7 @@ class Premium(Settings):
         """One market's annualised `implied` and `daily` realized variance, on its trading days.
 
         Those are the days with a realized variance, or with a close. `inputs` are (date, market) panels.
+        ARFIMAX also gets log `returns`, and starts with the first of them.
         """
         for role, panel in inputs.items():
             check_units(panel, role)
@@ -65,9 +94,18 @@ class Premium(Settings):
         if implied_role == "implied_volatility":
             implied = (implied / 100) ** 2
         legs = xr.Dataset({"implied": ("date", implied), "daily": ("date", daily)}, {"date": dates})
+        market = markets_of(realized)[0]
+        if self.expectation == "arfimax":
+            legs = _with_returns(legs, inputs["close"]).assign_attrs(market=market)
+        if self.expectation in MODELS and legs.sizes["date"] < self.window:
+            series = "realized_variance and returns" if "returns" in legs else "realized_variance"
+            raise InputError(
+                f"{market} has {legs.sizes['date']} trading days of {series}, but each {self.expectation} fit "
+                f"needs window = {self.window}. Add history, or shorten the window."
+            )
         if not len(self.rows(legs)):
             raise InputError(
-                f"{markets_of(realized)[0]} has no date with an implied variance and the {sum(self.reach()) + 1} "
+                f"{market} has no date with an implied variance and the {sum(self.reach()) + 1} "
                 f"trading days of {realized_role} that go with it. Check that the two series overlap."
             )
         return legs
@@ -77,28 +115,45 @@ class Premium(Settings):
         back, ahead = self.reach()
         rows = np.arange(back, legs.sizes["date"] - ahead)
         daily, implied = legs["daily"].to_numpy(), legs["implied"].to_numpy()
+        if self.expectation in MODELS:
+            return rows[~np.isnan(implied[rows])]
         return rows[~np.isnan(implied[self._quoted(rows)] + daily[rows + ahead - self.horizon + 1])]
 
     def estimate(self, legs: xr.Dataset, rows: Array) -> xr.Dataset:
         """One market's premium and both legs at the given `rows`."""
         back, ahead = self.reach()
         dates = legs["date"].to_numpy()
-        days = sliding_window_view(legs["daily"].to_numpy(), self.horizon)[rows + ahead - self.horizon + 1]
-        # A running sum, unlike NumPy's pairwise one, rounds the same way for any number of rows.
-        realized = days.cumsum(axis=1)[:, -1] * TRADING_DAYS / self.horizon
+        variables = self._variables()
+        parameters: dict[str, Array] = {}
+        if self.expectation in MODELS:
+            model = self._forecaster(legs)
+            expected, parameters, status = model.roll(legs, rows, self.window)
+            realized, variables = expected * TRADING_DAYS, variables | model.variables
+        else:
+            days = sliding_window_view(legs["daily"].to_numpy(), self.horizon)[rows + ahead - self.horizon + 1]
+            # A running sum, unlike NumPy's pairwise one, rounds the same way for any number of rows.
+            realized = days.cumsum(axis=1)[:, -1] * TRADING_DAYS / self.horizon
+            status = (realized == 0) * BAD_VALUE
         implied = legs["implied"].to_numpy()[self._quoted(rows)]
-        status = spans_gap(dates, rows - back, rows + ahead, self.max_gap) * LONG_GAP | (realized == 0) * BAD_VALUE
+        status |= spans_gap(dates, rows - back, rows + ahead, self.max_gap) * LONG_GAP
         if self.scale == "volatility":
             implied, realized = 100 * np.sqrt(implied), 100 * np.sqrt(realized)
         premium = implied - realized if self.sign == "implied_minus_realized" else realized - implied
-        values = {"premium": premium, "implied": implied, "realized": realized, "status": status}
-        settings = {name: getattr(self, name) for name in Premium.model_fields}
-        result = label("premium", self._variables(), values, {"date": dates[rows]}, settings, leading=("date",))
+        values = {"premium": premium, "implied": implied, "realized": realized, **parameters, "status": status}
+        used = [name for name in Premium.model_fields if name not in _USED_BY or self.expectation in _USED_BY[name]]
+        settings = {name: getattr(self, name) for name in used}
+        result = label("premium", variables, values, {"date": dates[rows]}, settings, leading=("date",))
         result["premium"].attrs["sign"] = self.sign
+        result["realized"].attrs["horizon"] = self.horizon
         if ahead:
             for target in (result, result["premium"], result["realized"]):
                 target.attrs["looks_ahead"] = f"known {ahead} trading days after its date"
         return result
+
+    def _forecaster(self, legs: xr.Dataset) -> Forecaster:
+        if self.expectation == "arfimax":
+            return Arfimax(self.horizon, self.paths, self.seed, legs.attrs["market"])
+        return Har(self.horizon, self.log) if self.expectation == "har" else Heston(self.horizon)
 
     def _quoted(self, rows: Array) -> Array:
         return rows - self.horizon if self.dated == "end" else rows
@@ -106,12 +161,21 @@ class Premium(Settings):
     def _variables(self) -> dict[str, Variable]:
         units = "annualised variance" if self.scale == "variance" else "annualised volatility, percent"
         span = "last" if self.expectation == "trailing" or self.dated == "end" else "next"
+        leg = f"{self.expectation} forecast of realized" if self.expectation in MODELS else "realized"
         return {
             "premium": Variable((), units, f"{self.scale} risk premium, {self.sign.replace('_', ' ')}"),
             "implied": Variable((), units, f"implied {self.scale}"),
-            "realized": Variable((), units, f"realized {self.scale} of the {span} {self.horizon} trading days"),
+            "realized": Variable((), units, f"{leg} {self.scale} of the {span} {self.horizon} trading days"),
             "status": status_variable(),
         }
+
+
+def _with_returns(legs: xr.Dataset, close: xr.DataArray) -> xr.Dataset:
+    """Add the log returns between the market's own closes, and drop the days before the first."""
+    prices = close.isel(market=0, drop=True).dropna("date")
+    returns = prices.copy(data=np.diff(np.log(prices.to_numpy()), prepend=np.nan))
+    values = returns.reindex(date=legs["date"].to_numpy()).to_numpy()
+    return legs.assign(returns=("date", values)).isel(date=np.logical_or.accumulate(~np.isnan(values)))
 
 
 def premium(
@@ -125,14 +189,18 @@ def premium(
     """The variance risk premium and its two legs, by date and market.
 
     premium_t = implied_t - (252 / horizon) x the sum of `horizon` daily variances: those of t+1..t+horizon
-    for `expectation="realized"`, and those that end at t for `"trailing"`.
+    for `expectation="realized"`, and those that end at t for `"trailing"`. With `"heston"`, `"arfimax"` or
+    `"har"` they are the forecasts of a model refitted on each day's last `window` days, whose parameters are
+    returned too. `realized` then holds the forecast.
 
     Args:
         implied_volatility: A volatility index in percent; or `implied_variance`, an annualised decimal.
-        realized_variance: Daily variances of log returns; or `close`, whose squared log returns stand in.
+        realized_variance: Daily variances of log returns; or `close`, whose squared log returns stand in
+            when there are none. ARFIMAX needs both.
         **settings: `expectation`; `horizon` (21); `dated`, "start" or "end" of the ex-post horizon; `scale`,
             "variance" or "volatility" (percentage points); `sign`, "implied_minus_realized" or
             "realized_minus_implied"; `max_gap` (14), the days between rows beyond which a value is flagged.
+            For models, `window` (252); for ARFIMAX, `paths` (10,000) and `seed` (0); for HAR, `log` (False).
 
     Example:
         >>> vs.premium(implied_volatility=iv, realized_variance=rv, expectation="trailing")["premium"]
@@ -142,7 +210,7 @@ def premium(
         IMPLIED_LEGS + REALIZED_LEGS, (implied_volatility, implied_variance, realized_variance, close), strict=True
     )
     panels = {role: as_panel(data, role) for role, data in given if data is not None}
-    check_legs(list(panels))
+    method.check_legs(list(panels))
     panels = match_markets(panels)
     results = {}
     for market in markets_of(next(iter(panels.values()))):

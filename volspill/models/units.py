@@ -37,6 +37,13 @@ UNITS = {
         "Was it divided by 10,000 twice?",
         "If it is in percent squared, divide it by 10,000; if annualised, by 252; if a volatility, square it.",
     ),
+    "forecast": Unit(
+        "an annualised decimal, such as 0.04",
+        6e-4,
+        3,
+        "If it is daily, multiply it by 252.",
+        "If it is a volatility in percent, divide it by 100 and square it.",
+    ),
     "close": Unit("a price level", 0, np.inf, "", ""),
 }
 
@@ -45,7 +52,7 @@ def check_units(panel: xr.DataArray, role: str, name: str | None = None) -> None
     """Refuse a market with a negative value, or whose median cannot be in the unit of `role`."""
     unit, name = UNITS[role], name or role
     for market, values in zip(markets_of(panel), panel.to_numpy().T, strict=True):
-        impossible = values < 0 if role == "realized_variance" else values <= 0
+        impossible = values < 0 if role in ("realized_variance", "forecast") else values <= 0
         if impossible.any():
             row = impossible.argmax()
             raise InputError(

@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from volspill.kernels.jit import Array
 from volspill.models.panel import as_panel
-from volspill.models.premium import Premium, check_legs
+from volspill.models.premium import MODELS, Premium
 from volspill.tasks.references import Reference
 from volspill.tasks.step import Context, Inputs, RowStep, Windowed
 
@@ -23,7 +23,7 @@ class PremiumStep(Premium, RowStep):
 
     @model_validator(mode="after")
     def _one_of_each_leg(self) -> Self:
-        check_legs(list(self.references()))
+        self.check_legs(list(self.references()))
         return self
 
     def timing(self) -> Windowed:
@@ -37,3 +37,8 @@ class PremiumStep(Premium, RowStep):
 
     def compute(self, data: xr.Dataset, rows: Array, context: Context) -> xr.Dataset:
         return self.estimate(data, rows)
+
+    def row_seconds(self, data: xr.Dataset) -> float:
+        if self.expectation == "arfimax":
+            return 2e-9 * (self.window**2 + self.paths * self.horizon * (1 + self.horizon / 40))
+        return 2e-7 * self.window if self.expectation in MODELS else 1e-5

@@ -1,0 +1,1 @@
+"""Forecasts of realized variance, refitted every day, and their comparison."""
