@@ -7,7 +7,25 @@ import numpy as np
 
 from volspill.kernels.jit import Array, kernel
 
-_LANES = 32  # paths that advance together, so that the recursion vectorises across them
+
+@kernel
+def demeaned_windows(values: Array, ends: Array, length: int) -> Array:
+    """The `length` rows of `values` (row, market) up to each of `ends`, less their mean. Constants give zeros."""
+    first = ends[0] - length + 1
+    series = np.empty((ends.shape[0], values.shape[1], length))
+    column = np.empty(ends[-1] + 1 - first)
+    for i in range(values.shape[1]):
+        for t in range(column.shape[0]):
+            column[t] = values[first + t, i]
+        for w in range(ends.shape[0]):
+            own = column[ends[w] - ends[0] :]
+            level, offset = own[0], 0.0
+            for t in range(length):
+                series[w, i, t] = own[t] - level
+                offset += series[w, i, t]
+            for t in range(length):
+                series[w, i, t] -= offset / length
+    return series
 
 
 @kernel
@@ -56,35 +74,3 @@ def _shifted_sums(x: Array, y: Array, gap: int, sums: Array) -> None:
         for t in range(count - lags, count - lag):
             total += x[t] * y[t - gap]
         sums[lag] = total
-
-
-@kernel
-def var_paths(coefficients: Array, start: Array, shocks: Array, picks: Array) -> Array:
-    """Paths (sample, market, time) of the VAR with `coefficients` (lag, receiver, source).
-
-    Each begins with `start` (market, lags) and then takes the rows `picks` (sample, step) of `shocks` (row, market).
-    """
-    lags, n, _ = coefficients.shape
-    samples, steps = picks.shape
-    paths = np.empty((samples, n, lags + steps))
-    state = np.empty((lags + steps, n, _LANES))
-    value = np.zeros(_LANES)
-    for first in range(0, samples, _LANES):
-        lanes = min(_LANES, samples - first)
-        for t in range(lags + steps):
-            for i in range(n):
-                for s in range(lanes):
-                    value[s] = start[i, t] if t < lags else shocks[np.uint64(picks[first + s, t - lags]), i]
-                for lag in range(lags if t >= lags else 0):
-                    for j in range(n):
-                        a, earlier = coefficients[lag, i, j], np.uint64(t - 1 - lag)
-                        for s in range(_LANES):
-                            value[s] += a * state[earlier, j, s]
-                for s in range(_LANES):
-                    state[t, i, s] = value[s]
-                    value[s] = 0.0
-        for i in range(n):
-            for s in range(lanes):
-                for t in range(lags + steps):
-                    paths[first + s, i, t] = state[t, i, s]
-    return paths

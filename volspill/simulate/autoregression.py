@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from volspill.errors import InputError
+from volspill.kernels.resampling import var_paths
 from volspill.kernels.var import explosive
-from volspill.kernels.var_samples import var_paths
 from volspill.models.connectedness.kinds.fivar import fractional_filter
 from volspill.models.seeding import random_stream
 
@@ -38,7 +38,7 @@ def var_markets(
         raise InputError("The covariance must be positive definite, and the coefficients those of a stable VAR.")
     steps = _BURN_IN + days
     shocks = random_stream(seed, "var_markets").standard_normal((steps, n)) @ np.linalg.cholesky(covariance).T
-    path = var_paths(np.ascontiguousarray(matrices), np.zeros((n, lags)), shocks, np.arange(steps)[None])
+    path = var_paths(np.ascontiguousarray(matrices), np.zeros((n, lags)), shocks.T.copy(), np.zeros((1, 1), int), steps)
     if np.any(d):
         path = fractional_filter(path, -np.full((1, n), d, float))
     dates = np.busday_offset(pd.Timestamp(start).date(), np.arange(days), roll="forward").astype("M8[ns]")

@@ -8,11 +8,12 @@ from pydantic import PositiveInt
 
 from volspill.errors import InputError
 from volspill.kernels.jit import Array
+from volspill.kernels.resampling import var_paths
 from volspill.kernels.status import EXPLOSIVE
 from volspill.kernels.var import best_lags, explosive, least_squares, moving_average
-from volspill.kernels.var_samples import sample_products, var_paths
+from volspill.kernels.var_samples import sample_products
 from volspill.models.connectedness.model import Model, Representation
-from volspill.models.connectedness.samples import block_length, block_picks, lagged_columns
+from volspill.models.connectedness.samples import block_length, block_starts, lagged_columns
 from volspill.models.results import Variable
 
 # The cross-products of `var.lagged_rows` for a number of lags, in the chosen members of a batch.
@@ -73,11 +74,10 @@ class LeastSquares(Model):
             lags = int(self._orders(sample_products(series, self.max_lags), rows, n)[0])
         coefficients = least_squares(sample_products(series, lags), n, rows - lags)[0][0]
         columns = lagged_columns(series, lags)[0]
-        shocks = np.ascontiguousarray((columns[-n:] - np.hstack(list(coefficients)) @ columns[:-n]).T)  # with c
-        start, steps = np.ascontiguousarray(series[0, :, :lags]), rows - lags
-        length = block_length(steps, block)
+        shocks = columns[-n:] - np.hstack(list(coefficients)) @ columns[:-n]  # the constant stays in them
+        first, length = series[0, :, :lags].copy(), block_length(rows - lags, block)
         return lambda stream, draws: var_paths(
-            coefficients, start, shocks, block_picks(stream, draws, steps, length, steps)
+            coefficients, first, np.ascontiguousarray(shocks), block_starts(stream, draws, rows - lags, length), length
         )
 
     def _orders(self, products: Array, rows: int, n: int) -> Array:

@@ -1,18 +1,15 @@
 """Windows as separate samples (sample, market, time), for models that cannot slide their sums, and resampling."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from volspill.kernels.jit import Array
+from volspill.kernels.var_samples import demeaned_windows
 from volspill.models.connectedness.model import Windows
 
 
 def window_series(windows: Windows) -> Array:
     """Each window's demeaned rows."""
-    first = windows.ends[0] - windows.length + 1
-    columns = np.ascontiguousarray(windows.values[first : windows.ends[-1] + 1].T)
-    views = sliding_window_view(columns, windows.length, axis=1).swapaxes(0, 1)
-    return demeaned(views[windows.ends - windows.ends[0]])
+    return demeaned_windows(windows.values, windows.ends, windows.length)
 
 
 def demeaned(series: Array) -> Array:
@@ -50,8 +47,6 @@ def block_length(rows: int, given: int | None, least: int = 1) -> int:
     return max(1, min(given or max(least, round(rows ** (1 / 3))), rows // 4))
 
 
-def block_picks(stream: np.random.Generator, draws: int, rows: int, block: int, count: int) -> Array:
-    """`count` of `rows` row numbers for each draw, in runs of `block` that wrap around (Politis and Romano 1992)."""
-    runs = (np.arange(rows)[:, None] + np.arange(block)) % rows
-    starts = stream.integers(rows, size=(draws, -(-count // block)))
-    return np.ascontiguousarray(runs.take(starts, axis=0).reshape(draws, -1)[:, :count])
+def block_starts(stream: np.random.Generator, draws: int, rows: int, block: int) -> Array:
+    """Where each draw's runs of `block` begin (draw, run), enough of them to cover `rows`."""
+    return stream.integers(rows, size=(draws, -(-rows // block)))

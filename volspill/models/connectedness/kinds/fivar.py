@@ -1,6 +1,5 @@
 """The fractionally integrated VAR of Cipollini, Lo Cascio and Muzzioli (2014)."""
 
-import functools
 import math
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal, Self
@@ -11,13 +10,22 @@ import xarray as xr
 from pydantic import Field, field_validator, model_validator
 
 from volspill.errors import InputError, suggest
-from volspill.kernels.fivar import difference_weights, integrate_responses, memory_estimates
+from volspill.kernels.fivar import (
+    difference_weights,
+    fractional_differences,
+    integrate_responses,
+    memory_estimates,
+    sliding_differences,
+)
 from volspill.kernels.jit import Array
 from volspill.kernels.status import NONSTATIONARY
 from volspill.models.connectedness.autoregression import LeastSquares
 from volspill.models.connectedness.model import Representation, Resampler, Windows
 from volspill.models.connectedness.samples import demeaned, window_series
 from volspill.models.results import Variable
+
+_LONGEST_DIRECT_FILTER = 1000  # rows, beyond which Fourier transforms are quicker than plain sums
+_LONGEST_SLIDING_FILTER = 10_000
 
 
 class FIVAR(LeastSquares):
@@ -87,10 +95,14 @@ class FIVAR(LeastSquares):
         return super().draw_seconds(rows, markets) + 4e-8 * rows * markets
 
     def working_numbers(self, rows: int, markets: int) -> int:
-        return rows * markets
+        return 2 * rows * markets
 
     def represent(self, windows: Windows, horizon: int) -> Representation:
-        return self._fit(window_series(windows), horizon)
+        if self.d is None or windows.length > _LONGEST_SLIDING_FILTER:
+            return self._fit(window_series(windows), horizon)
+        d, status = self._given(windows.values.shape[1])
+        differenced = sliding_differences(windows.values, windows.ends, windows.length, d[0])
+        return self._fit_differenced(differenced, d, status, horizon)
 
     def resampler(self, window: Windows, horizon: int, block: int | None) -> Resampler:
         """Draws of the differenced series are integrated again, and d is estimated anew if it was estimated."""
@@ -101,32 +113,35 @@ class FIVAR(LeastSquares):
 
     def _fit(self, series: Array, horizon: int) -> Representation:
         d, status = self._memory(series)
-        fit = self.fit_samples(fractional_filter(series, d), horizon)
-        d = np.repeat(d, len(series) // len(d), axis=0)
+        return self._fit_differenced(fractional_filter(series, d), d, status, horizon)
+
+    def _fit_differenced(self, differenced: Array, d: Array, status: Array, horizon: int) -> Representation:
+        fit = self.fit_samples(differenced, horizon)
+        d = np.repeat(d, len(differenced) // len(d), axis=0)
         integrate_responses(fit.phi, difference_weights(-d, horizon))
         return Representation(fit.phi, fit.covariance, fit.status | status, fit.extras | {"d": d})
 
     def _memory(self, series: Array) -> tuple[Array, Array]:
-        """d (sample, market) and its status. A given d has one row, which serves every sample."""
-        samples, n, count = series.shape
+        """d (sample, market) and its status."""
+        _, n, count = series.shape
         if self.d is not None:
-            d = np.full((1, n), self.d)
-            return d, np.full(1, NONSTATIONARY if d.max() >= 0.5 else 0)
+            return self._given(n)
         bandwidth = self.bandwidth or math.isqrt(count)
         low = np.fft.rfft(series)[:, :, 1 : bandwidth + 1]
-        return memory_estimates(np.ascontiguousarray(low.real**2 + low.imag**2).reshape(samples, n, bandwidth))
+        return memory_estimates(np.ascontiguousarray(low.real**2 + low.imag**2))
+
+    def _given(self, markets: int) -> tuple[Array, Array]:
+        """One row of d, which serves every sample, and its status."""
+        d = np.full((1, markets), self.d)
+        return d, np.full(1, NONSTATIONARY if d.max() >= 0.5 else 0)
 
 
 def fractional_filter(series: Array, d: Array) -> Array:
     """(1 - L)^d of `series` (sample, market, time), with zeros before its first row. `d` may have one row."""
     count = series.shape[-1]
-    size = _fast_size(2 * count - 1)
+    if count <= _LONGEST_DIRECT_FILTER:
+        return fractional_differences(series, d)
+    size = 1 << (2 * count - 1).bit_length()
     spectrum = np.fft.rfft(series, size)
     spectrum *= np.fft.rfft(difference_weights(d, count), size)
     return np.ascontiguousarray(np.fft.irfft(spectrum, size)[:, :, :count])
-
-
-@functools.cache
-def _fast_size(least: int) -> int:
-    """The first length from `least` that is a power of two times 1, 3, 5 or 9, for which transforms are quick."""
-    return min(odd << (-(-least // odd) - 1).bit_length() for odd in (1, 3, 5, 9))

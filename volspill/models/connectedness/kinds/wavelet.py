@@ -9,11 +9,12 @@ from pydantic import Field
 from volspill.errors import InputError
 from volspill.kernels.jit import Array
 from volspill.kernels.linalg import positive_definite
+from volspill.kernels.resampling import drawn_moments
 from volspill.kernels.sliding import pivot_rows, window_products
 from volspill.kernels.status import SINGULAR
 from volspill.kernels.wavelet import wavelet_coefficients
 from volspill.models.connectedness.model import Model, Representation, Resampler, Windows
-from volspill.models.connectedness.samples import block_length, block_picks
+from volspill.models.connectedness.samples import block_length, block_starts
 
 _ROOT3 = np.sqrt(3.0)
 # Daubechies' scaling filters, each to be scaled to sum to 1.
@@ -62,7 +63,7 @@ class Wavelet(Model):
         return self.levels * (3e-7 + 1e-9 * markets**3)
 
     def draw_seconds(self, rows: int, markets: int) -> float:
-        return self.seconds(rows, markets) + self.levels * rows * markets * (2e-9 + 1e-10 * markets)
+        return self.seconds(rows, markets) + self.levels * rows * markets * (5e-10 + 1e-10 * markets)
 
     def covariances(self, windows: Windows) -> Array:
         """Eq. 14 for each window, as (window, scale, n, n)."""
@@ -83,16 +84,17 @@ class Wavelet(Model):
     def resampler(self, window: Windows, horizon: int, block: int | None) -> Resampler:
         """Each level's coefficients are drawn in blocks, by default no shorter than the level's longest period."""
         values = window.values[window.ends[0] - window.length + 1 : window.ends[0] + 1]
-        levels = [wavelet_coefficients(values, level_taps(self.filter, level + 1)) for level in range(self.levels)]
+        filters = (level_taps(self.filter, level) for level in range(1, self.levels + 1))
+        levels = [wavelet_coefficients(values, taps).T.copy() for taps in filters]
 
         def resample(stream: np.random.Generator, draws: int) -> Representation:
             scales = []
             for level, coefficients in enumerate(levels, 1):
-                kept = len(coefficients)
+                kept = coefficients.shape[1]
                 length = block_length(kept, block, 2 ** (level + 1))
                 # Blocks vary less about the window's mean than about the true one. Drawing one fewer makes up for it.
-                drawn = coefficients.take(block_picks(stream, draws, kept, length, kept - length), axis=0)
-                scales.append(drawn.swapaxes(1, 2) @ drawn / (kept - length))
+                starts = block_starts(stream, draws, kept, length)
+                scales.append(drawn_moments(coefficients, starts, length, kept - length))
             return _without_dynamics(np.stack(scales, axis=1))
 
         return resample
