@@ -69,6 +69,8 @@ def build_parser() -> argparse.ArgumentParser:
     prune = command("prune", "versions.prune", "delete old versions, by default as [retention] says", json=False)
     prune.add_argument("--keep-versions", metavar="N", type=int)
     prune.add_argument("--keep-days", metavar="DAYS", type=float)
+
+    command("compile", "compiling.compile_kernels", "compile the kernels ahead of time, as for an image", False, False)
     return parser
 
 
@@ -89,6 +91,11 @@ def _add_connectedness(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--lags", help="a number (2), bic or aic")
     sub.add_argument("--filter", help="wavelet filter: haar, d4 or la8")
     sub.add_argument("--levels", type=int, help="wavelet scales")
+    sub.add_argument("--quantile", type=float, help="for quantile_var")
+    sub.add_argument("--d", type=float, nargs="+", help="for fivar, one a market; default: estimated")
+    sub.add_argument("--bands", metavar="DAYS", type=float, nargs="+", help="periods that split frequency bands")
+    sub.add_argument("--bootstrap", metavar="N", type=int, help="replications for confidence bands")
+    sub.add_argument("--threads", metavar="N", type=int)
     sub.add_argument("--identification", default="generalized", help="generalized, cholesky or all_orderings")
     sub.add_argument("--horizon", type=int, default=10, help="forecast steps (10)")
     sub.add_argument("--window", type=int, help="rows in a rolling window; default: the full sample")

@@ -1,5 +1,6 @@
 """`volspill connectedness`."""
 
+import itertools
 from argparse import Namespace
 from typing import Any
 
@@ -22,11 +23,13 @@ def run(arguments: Namespace) -> None:
     def given(*names: str) -> dict[str, Any]:
         return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
-    model = parse_model({"kind": arguments.model, **given("lags", "filter", "levels")})
+    model = parse_model({"kind": arguments.model, **given("lags", "filter", "levels", "quantile", "d")})
     with collect_warnings() as warnings:
         reading = given("markets", "value", "day_first", "decimal", "duplicates", "encoding", "separator", "sheet")
         data = transform(read_series(arguments.file, **reading), *arguments.transform)
-        result = connectedness(data, model, **given("identification", "horizon", "window"))
+        result = connectedness(
+            data, model, **given("identification", "horizon", "window", "bands", "bootstrap", "threads")
+        )
     for warning in warnings + [
         f"{n:,} tables are flagged {flag}." for flag, n in count_flags(result["status"]).items()
     ]:
@@ -47,7 +50,8 @@ def _listed(array: xr.DataArray) -> Any:
 
 def _print_result(result: xr.Dataset) -> None:
     further = [str(dim) for dim in result["total"].dims if dim != "date"]
-    for labels in [{further[0]: key} for key in result[further[0]].to_numpy().tolist()] if further else [{}]:
+    for keys in itertools.product(*(result[dim].to_numpy().tolist() for dim in further)):
+        labels = dict(zip(further, keys, strict=True))
         table, part = spillover_table(result, **labels), result.sel(labels)
         print(f"{table.attrs['title']}. Rows receive, columns send.")
         print_table(
@@ -57,6 +61,8 @@ def _print_result(result: xr.Dataset) -> None:
         span = (
             f" ({last['total_min']:.2f} to {last['total_max']:.2f} over all orderings)" if "total_min" in last else ""
         )
+        if "total_lower" in last:
+            span += f" ({last['total_lower'].attrs['level']:.0%} band: {last['total_lower']:.2f} to {last['total_upper']:.2f})"
         print(f"Total: {last['total']:.2f}{span}")
         if "date" in part.dims and part["total"].notnull().any():
             total = part["total"].to_series()

@@ -60,8 +60,15 @@ class FolderStore(Backend):
         if existed and not (self.path / "lock").exists() and not self._is_ours():
             raise StoreError(f"{self.name} exists and is not a volspill store. Choose a new or empty folder.")
         with locked(self.path / "lock", wait, self.name):
+            if (current := self.current()) is not None:
+                self.open(current)  # the leftovers of a newer format are not ours to judge
             try:
                 self._clear_leftovers()
+                if (folders := self._folders()) and folders[-1].name != current:
+                    raise StoreError(
+                        f"{self.name}/current is missing or does not point at the newest version. Link it to "
+                        f"versions/{folders[-1].name}; to go back to an older version, use volspill rollback."
+                    )
                 yield
             finally:
                 self._clear_leftovers()
@@ -96,10 +103,10 @@ class FolderStore(Backend):
         _sync_tree(str(folder))
         version = f"{int(self.current() or 0) + 1:06d}"
         (self.path / "versions").mkdir(exist_ok=True)
-        folder.rename(self.path / "versions" / version)
         (self.path / "next").symlink_to(Path("versions") / version)
-        _sync(self.path / "versions")
         _sync(self.path)
+        folder.rename(self.path / "versions" / version)
+        _sync(self.path / "versions")
         (self.path / "next").replace(self.path / "current")
         _sync(self.path)
         return version
@@ -118,17 +125,11 @@ class FolderStore(Backend):
     def _clear_leftovers(self) -> None:
         for name in ("draft", "trash"):
             shutil.rmtree(self.path / name, ignore_errors=True)
-        newest = int(self.current() or 0)
-        unlinked = [folder for folder in self._folders() if int(folder.name) > newest]
-        # A kill within a commit leaves one. More means that someone moved the link, and they are not ours to delete.
-        if [int(folder.name) for folder in unlinked] == [newest + 1]:
-            self._remove(unlinked[0])
-        elif unlinked:
-            raise StoreError(
-                f"{self.name}/current is missing or does not point at the newest version. Link it to "
-                f"versions/{unlinked[-1].name}; to go back to an older version, use volspill rollback."
-            )
-        (self.path / "next").unlink(missing_ok=True)
+        link = self.path / "next"
+        if link.is_symlink():  # a commit was cut short
+            if link.exists():
+                self._remove(self.path / "versions" / link.readlink().name)
+            link.unlink()
 
 
 def _link_tree(source: str, target: str) -> None:

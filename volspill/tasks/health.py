@@ -51,6 +51,9 @@ def store_health(study: Study, today: datetime.date | None = None, version: str 
     version = version or backend.require_current()
     root = backend.open(version)
     lasts = {name: _last_dates(root, name) for name in study.steps}
+    used = {reference.series.lower() for step in study.steps.values() for reference in step.references().values()}
+    for name, variables in lasts.items():  # a column that nothing uses may end without making its market stale
+        lasts[name] = {key: each for key, each in variables.items() if f"{name}.{key}".lower() in used} or variables
     inputs = [name for name, step in study.steps.items() if isinstance(step, Input)]
     newest = [last for name in inputs for variable in lasts[name].values() for last, _ in variable.values()]
     now: Any = np.datetime64(today or datetime.date.today())
@@ -64,7 +67,7 @@ def store_health(study: Study, today: datetime.date | None = None, version: str 
             continue
         own: dict[str, tuple[Day, int]] = {}
         for variable in lasts[name].values():
-            own |= {market: max(last, own.get(market, last)) for market, last in variable.items()}
+            own |= {market: min(last, own.get(market, last)) for market, last in variable.items()}
         ended = step.end is not None and len(ledger.dates) and np.datetime64(step.end) < now
         if isinstance(step, Input):
             feeds = {market: last for market, (last, _) in own.items()}
