@@ -62,7 +62,8 @@ def _print_result(result: xr.Dataset) -> None:
             f" ({last['total_min']:.2f} to {last['total_max']:.2f} over all orderings)" if "total_min" in last else ""
         )
         if "total_lower" in last:
-            span += f" ({last['total_lower'].attrs['level']:.0%} band: {last['total_lower']:.2f} to {last['total_upper']:.2f})"
+            lower, upper = last["total_lower"], last["total_upper"]
+            span += f" ({lower.attrs['level']:.0%} band: {lower:.2f} to {upper:.2f})"
         print(f"Total: {last['total']:.2f}{span}")
         if "date" in part.dims and part["total"].notnull().any():
             total = part["total"].to_series()

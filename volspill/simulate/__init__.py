@@ -1,1 +1,22 @@
-"""Simulated markets with known truth, for the demo, the tests and the benchmarks."""
+"""Simulated markets with known truth, for the demo, the examples, the tests and the benchmarks."""
+
+from volspill.lazy import lazy_names
+
+__all__, __getattr__ = lazy_names(
+    __name__,
+    {
+        "autoregression": ["var_markets"],
+        "comovement": ["correlated_premia", "dcc_returns"],
+        "daily": ["daily_markets"],
+        "drifting_var": ["drifting_var"],
+        "fractional": ["arfima_series"],
+        "options": ["option_chains", "write_option_files"],
+        "tail_files": ["write_tail_files"],
+        "tails": ["tail_markets"],
+        "ticks": ["SESSIONS", "ticks"],
+    },
+)
+
+
+def __dir__() -> list[str]:
+    return __all__
