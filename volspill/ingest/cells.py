@@ -11,6 +11,7 @@ MISSING = [
     *("#n/a", "#n/a n/a", "#nv", "#na", "\\n"),
 ]
 _EARLIEST, _LATEST = -98_615, 102_632  # in days since 1970: the years 1700 to 2250, which datetime64[ns] can hold
+_EXCEL_1970 = 25_569
 _SURELY_COMMA = r"^[-+]?(\d*,(\d{1,2}|\d{4,})|(0|\d{4,})?,\d+|[\d.]+\.\d{3},\d+|\d+,\d+[eE][-+]?\d+)$"
 _SURELY_POINT = r"^[-+]?(\d*\.(\d{1,2}|\d{4,})|(0|\d{4,})?\.\d+|[\d,]+,\d{3}\.\d+|\d+\.\d+[eE][-+]?\d+)$"
 
@@ -125,6 +126,8 @@ def _settle(columns: list[pl.Series], readings: list[dict[str, pl.Series]], file
     for column, reading in zip(columns, readings, strict=True):
         days = reading[best]
         if days.null_count():
+            serial = column.cast(pl.String).str.contains(r"^\d{5}([.,]\d+)?$")
+            refuse(column, days.is_null() & serial, 'may be a count of days. If Excel\'s, set date_format = "excel".')
             refuse(column, days.is_null(), f"is not a date. {remedy}")
         numbers = days.to_physical()
         if len(days) and not _EARLIEST <= numbers.min() <= numbers.max() <= _LATEST:  # type: ignore[operator]
@@ -142,6 +145,9 @@ def _readings(cells: pl.Series, date_format: str | None) -> dict[str, pl.Series]
     if cells.dtype in (pl.Date, pl.Datetime):
         return dict.fromkeys(("dmy", "mdy", "ymd"), cells.dt.date())
     text = cells.cast(pl.String).str.strip_chars()
+    if date_format == "excel":
+        serial = text.cast(pl.Float64, strict=False).floor().cast(pl.Int32, strict=False)
+        return dict.fromkeys(("dmy", "mdy", "ymd"), (serial - _EXCEL_1970).cast(pl.Date))
     if date_format:
         return dict.fromkeys(("dmy", "mdy", "ymd"), text.str.to_date(date_format, strict=False))
     if text.str.contains(r"^\d{4}-\d\d-\d\d$").all():
@@ -171,6 +177,10 @@ def _readings(cells: pl.Series, date_format: str | None) -> dict[str, pl.Series]
     ):
         if certain.null_count():
             certain = certain.fill_null(read(pattern, layout))
+    if certain.null_count():  # a month stands for its last day
+        certain = certain.fill_null(
+            (text + "-1").str.extract(r"^(\d{4}-\d\d-1)$").str.to_date("%Y-%m-%d", strict=False).dt.month_end()
+        )
     long, short = r"\d\d?-\d\d?-\d{4}", r"\d\d?-\d\d?-\d\d"
     return {
         "dmy": certain.fill_null(read(long, "%d-%m-%Y")).fill_null(read(short, "%d-%m-%y")),

@@ -1,5 +1,7 @@
 """Daily series, wide or long, as (date, market) arrays."""
 
+import os
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
@@ -10,11 +12,27 @@ import xarray as xr
 
 from volspill.errors import InputError, suggest, warn
 from volspill.ingest import cells
+from volspill.ingest.formats import DATE_NAMES, FileFormat, own_settings
+from volspill.ingest.layout import looks_like_date
 from volspill.ingest.sources import find_sources
-from volspill.ingest.tables import DATE_NAMES, LINE, FileFormat, Table, frame_table, read_table
+from volspill.ingest.tables import LINE, Table, frame_table, read_table
 
 MARKET_NAMES = ("symbol", "ticker", "country", "series", "isin")
 UNNAMED = "value"  # the variable of a file that does not name it
+_UNNAMED_COLUMN = re.compile(r"column_\d+|Unnamed: \d+")
+_DUPLICATES = pl.Enum(["error", "first", "last"])
+_ROWS = pl.Schema(
+    {
+        "date": pl.Date,
+        "market": pl.String,
+        LINE: pl.UInt32,
+        "variable": pl.String,
+        "value": pl.Float64,
+        "file": pl.String,
+    }
+)
+
+Paths = str | Path | Mapping[str, str | Path | Mapping[str, Any]]
 
 
 class DailyFormat(FileFormat):
@@ -25,37 +43,58 @@ class DailyFormat(FileFormat):
 
 
 def read_daily(
-    path: str | Path | Mapping[str, str | Path],
-    file_format: DailyFormat,
-    markets: Sequence[str] | None = None,
-    root: Path | None = None,
+    path: Paths, file_format: DailyFormat, markets: Sequence[str] | None = None, root: Path | None = None
 ) -> xr.Dataset:
     """Every variable in a file, a glob or a folder, or in one of those for each market."""
-    paths: Mapping[Any, str | Path] = path if isinstance(path, Mapping) else {None: path}
-    parts = [
-        _long_rows(read_table(source, file_format), file_format, market, markets)
-        for market, pattern in paths.items()
-        if market is None or markets is None or market in markets
-        for source in find_sources(pattern, root)
-    ]
-    if isinstance(path, Mapping):
-        names = [set(part["variable"].unique()) for part in parts]
-        if all(len(each) == 1 for each in names) and len(set().union(*names)) > 1:
-            parts = [part.with_columns(variable=pl.lit(UNNAMED)) for part in parts]
-    return _to_arrays(parts, file_format, markets, "path" if isinstance(path, Mapping) else str(path))
+    entries = daily_entries(path, file_format, markets)
+    rows = {}
+    for market, (pattern, own) in entries.items():
+        parts = [_long_rows(read_table(source, own), own, market, markets) for source in find_sources(pattern, root)]
+        rows[market] = pl.concat(parts).with_columns(duplicates=pl.lit(own.duplicates, _DUPLICATES))
+    if None in rows:
+        return _to_arrays(rows[None], markets, str(path))
+    if not rows:
+        raise InputError(f"path has no entry for any of the markets {', '.join(markets or [])}.")
+    return _to_arrays(_same_variables(rows, file_format.value), markets, "path")
 
 
-def read_series(
-    path: str | Path | Mapping[str, str | Path], *, markets: Sequence[str] | None = None, **settings: Any
-) -> xr.DataArray:
+def daily_entries(
+    path: Paths, file_format: DailyFormat, markets: Sequence[str] | None = None
+) -> dict[str | None, tuple[str | Path, DailyFormat]]:
+    """The path and settings of each market, or of None if they share them."""
+    if not isinstance(path, Mapping):
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"path must be a path, or a table of paths by market, not {type(path).__name__}.")
+        if not (markets and "{market}" in str(path)):
+            return {None: (path, file_format)}
+        path = {market: str(path).replace("{market}", market) for market in markets}
+    wanted = [market for market in path if not markets or market in markets]
+    return {market: own_settings(file_format, market, path[market], DailyFormat) for market in wanted}
+
+
+def _same_variables(rows: Mapping[Any, pl.DataFrame], value: str | None) -> pl.DataFrame:
+    """Each vendor has its own name for a lone column of values, so these count as one variable."""
+    names = {market: part["variable"].unique(maintain_order=True).to_list() for market, part in rows.items()}
+    joined = pl.concat(rows.values())
+    if set.intersection(*map(set, names.values())):
+        return joined
+    if several := next((market for market in names if len(names[market]) > 1), None):
+        raise InputError(
+            f"The markets' files have no column in common, and that of {several} has several "
+            f'({", ".join(names[several])}). Pick one, as in path.{several} = {{path = "...", value = "..."}}.'
+        )
+    return joined.with_columns(variable=pl.lit(value or UNNAMED))
+
+
+def read_series(path: Paths, *, markets: Sequence[str] | None = None, **settings: Any) -> xr.DataArray:
     """Read daily series from CSV, Parquet or xlsx as a (date, market) array.
 
     Args:
-        path: A file, a glob or a folder, or `{market: path}`. A file is wide (a date and one column a market)
-            or long (date, market, values).
+        path: A file, a glob or a folder; or `{market: path}`, where `{"path": ..., setting: ...}` gives one market
+            its own settings. A file is wide (a date and one column a market) or long (date, market, values).
         markets: The markets to keep, in order.
-        **settings: `value` picks a column. `duplicates` is "error", "first" or "last". `columns`, `encoding`,
-            `separator`, `decimal`, `day_first` and `sheet` settle what the file leaves open.
+        **settings: `value` picks a column. `duplicates` is "error", "first" or "last". Those of `FileFormat`, such
+            as `columns`, `encoding`, `decimal` and `day_first`, settle what the file leaves open.
 
     Example:
         >>> vs.read_series("realized.csv", value="rv", markets=["US", "DE"])
@@ -70,7 +109,9 @@ def frame_series(frame: Any, name: str) -> xr.DataArray:
     if all(table.frame[column].dtype.is_float() for column in table.columns):
         coords = {"date": np.arange(len(table.frame)), "market": table.columns}
         return xr.DataArray(table.frame.drop(LINE).to_numpy(), coords, ("date", "market"))
-    return _one_variable(_to_arrays([_long_rows(table, file_format, None, None)], file_format, None, name), name)
+    table = table.where(table.frame.select(pl.any_horizontal(pl.exclude(LINE).is_not_null())).to_series())
+    rows = _long_rows(table, file_format, None, None).with_columns(duplicates=pl.lit("error", _DUPLICATES))
+    return _one_variable(_to_arrays(rows, None, name), name)
 
 
 def _one_variable(data: xr.Dataset, name: str) -> xr.DataArray:
@@ -84,15 +125,8 @@ def _long_rows(
     table: Table, file_format: DailyFormat, market: str | None, markets: Sequence[str] | None
 ) -> pl.DataFrame:
     """The table as rows of date, market, variable and value, with the file and line of each."""
-    date_column = table.find("date", DATE_NAMES)
-    if date_column is None:
-        date_column = table.columns[0]
-        if not table.frame[date_column].cast(pl.String).str.contains(r"\d+\D\w+\D\d+|^\d{8}$").any():
-            raise InputError(
-                f"{table.name} has no date column among {', '.join(table.columns)}. "
-                'Name it with columns = {date = "..."}.'
-            )
-    market_column = table.find("market", MARKET_NAMES)
+    date_column = _date_column(table)
+    market_column = table.find("market", MARKET_NAMES) or _repeats_by(table, date_column)
     wide = market is None and market_column is None
     labels = pl.repeat(market, len(table.frame), dtype=pl.String, eager=True)
     if market_column is not None:
@@ -102,21 +136,51 @@ def _long_rows(
         if market is None or written.n_unique() > 1:
             labels = written
             if wanted := [market] if market else markets:
-                if not written.is_in(wanted).any():
-                    _require_markets(wanted, written.unique(maintain_order=True).to_list(), table.name)
-                table = table.where(written.is_in(wanted))
-                labels = written.filter(written.is_in(wanted))
-    keys = pl.DataFrame({"date": table.dates(date_column), "market": labels, LINE: table.frame[LINE]})
+                found = written.unique(maintain_order=True).to_list()
+                spelt = {name.casefold(): name for name in wanted}
+                labels = written.replace({n: spelt.get(n.casefold(), n) for n in found if n not in wanted})
+                if market and market not in labels:
+                    _require_markets(wanted, found, table.name)
+                if not (keep := labels.is_in(wanted)).any():
+                    # Another file of a glob may hold them. These rows only serve to suggest a name if none does.
+                    return _only_names(found, table.name)
+                table, labels = table.where(keep), labels.filter(keep)
     chosen = _value_columns(table, file_format, {date_column, market_column}, markets if wide else None, wide)
+    if not chosen:
+        return _only_names([column for column in table.columns if column != date_column], table.name)
+    keys = pl.DataFrame({"date": table.dates(date_column), "market": labels, LINE: table.frame[LINE]})
     return pl.concat(
         keys.with_columns(
             market=pl.lit(name) if wide else pl.col("market"),
             variable=pl.lit((file_format.value or UNNAMED) if wide else name),
             value=table.numbers(column),
             file=pl.lit(table.name),
-        )
+        ).cast(_ROWS)
         for name, column in chosen.items()
     )
+
+
+def _only_names(markets: list[str], file: str) -> pl.DataFrame:
+    return pl.DataFrame([{"market": market, "file": file} for market in markets], _ROWS)
+
+
+def _date_column(table: Table) -> str:
+    """By its name, or else the first that is written as dates."""
+    if named := table.find("date", DATE_NAMES):
+        return named
+    for column in table.columns:
+        if any(map(looks_like_date, table.frame[column].drop_nulls().head(3).cast(pl.String))):
+            return column
+    return table.require("date")
+
+
+def _repeats_by(table: Table, date_column: str) -> str | None:
+    """The market column of a long file under an unusual name: the only text, which tells repeated dates apart."""
+    if table.frame[date_column].n_unique() == len(table.frame):
+        return None
+    text = [c for c in table.columns if c != date_column and cells.is_text(table.frame[c].head(100))]
+    tells = len(text) == 1 and table.frame.n_unique([date_column, *text]) > 1.2 * table.frame.n_unique(date_column)
+    return text[0] if tells else None
 
 
 def _value_columns(
@@ -126,23 +190,26 @@ def _value_columns(
     mapped = [role for role in file_format.columns if role not in ("date", "market")]
     others = [column for column in table.columns if column not in keys]
     if markets:
-        found = {name: column for name in markets if (column := table.find(name))}
-        if not found:
-            _require_markets(markets, others, table.name)
-        return found
+        return {name: column for name in markets if (column := table.find(name))}
     if file_format.value is not None:
         if (column := table.find(file_format.value)) is None:
             raise InputError(f'{table.name} has no column "{file_format.value}". {suggest(file_format.value, others)}')
         return {file_format.value: column}
     if mapped:
-        return {role: str(table.find(role)) for role in mapped}
-    others = [c for c in others if not (c.startswith("column_") and table.frame[c].is_null().all())]
-    text = [column for column in others if cells.is_text(table.frame[column])]
-    if len(text) == len(others):
-        raise InputError(f"{table.name} has no column of numbers among {', '.join(table.columns)}.")
-    if text and wide:
-        warn(f"{table.name}: left out {', '.join(text)}, which holds text and no numbers.")
-    return {column if wide else column.lower(): column for column in others if column not in text}
+        return {role: table.require(role) for role in mapped}
+    if table.frame.is_empty():
+        return {}
+    empty = [column for column in others if table.frame[column].null_count() == len(table.frame)]
+    # pandas and R write row numbers under a blank name.
+    unnamed = [c for c in others if _UNNAMED_COLUMN.fullmatch(c) and (table.has_header or c in empty)]
+    text = [column for column in others if column not in unnamed and cells.is_text(table.frame[column])]
+    kept = [column for column in others if column not in unnamed + text + empty * wide]
+    if not kept:
+        raise InputError(f"{table.name} has no named column of numbers among {', '.join(table.columns)}.")
+    left_out = [c for c in others if c not in kept and not (c in unnamed and (c in empty or c == table.columns[0]))]
+    if left_out and wide:
+        warn(f"{table.name}: left out {', '.join(left_out)}, for lack of a name or of numbers.")
+    return {column if wide else column.lower(): table.require(column) for column in kept}
 
 
 def _require_markets(wanted: Sequence[str], found: Sequence[str], name: str) -> None:
@@ -151,19 +218,17 @@ def _require_markets(wanted: Sequence[str], found: Sequence[str], name: str) -> 
             raise InputError(f'{name} has no values for the market "{market}". {suggest(market, found)}')
 
 
-def _to_arrays(
-    parts: list[pl.DataFrame], file_format: DailyFormat, markets: Sequence[str] | None, name: str
-) -> xr.Dataset:
-    if not parts:
-        raise InputError(f"{name} has no entry for any of the markets {', '.join(markets or [])}.")
-    rows = pl.concat(parts)
-    variables = rows["variable"].unique(maintain_order=True).to_list()
+def _to_arrays(rows: pl.DataFrame, markets: Sequence[str] | None, name: str) -> xr.Dataset:
+    variables = rows["variable"].drop_nulls().unique(maintain_order=True).to_list()
     found = rows["market"].unique(maintain_order=True).to_list()
+    _require_markets(markets or [], found, name)
     rows = rows.drop_nulls("value")
-    _require_markets(markets or [], rows["market"].unique(maintain_order=True).to_list(), name)
     if rows.is_empty():
-        raise InputError(f"{name} has no values.")
-    markets = list(markets or found)
+        raise InputError(f"{name} has no values. Check that the download is complete.")
+    valued = set(rows["market"].unique())
+    if empty := [market for market in markets or [] if market not in valued]:
+        raise InputError(f"{name} has only blanks for {empty[0]}. Add its data or leave the market out.")
+    markets = list(markets or (market for market in found if market in valued))
     days = np.unique(rows["date"].unique().to_numpy())
     shape = (len(variables), len(days), len(markets))
     indices = (
@@ -173,9 +238,10 @@ def _to_arrays(
     )
     cell, given = np.ravel_multi_index(indices, shape), rows["value"].to_numpy()
     values = np.full(shape, np.nan)
-    order = slice(None) if file_format.duplicates == "last" else slice(None, None, -1)
-    values.ravel()[cell[order].copy()] = given[order].copy()
-    if file_format.duplicates == "error" and len(clash := np.flatnonzero(values.ravel()[cell] != given)):
+    last = (rows["duplicates"] == "last").to_numpy()
+    order = np.concatenate([np.flatnonzero(~last)[::-1], np.flatnonzero(last)])  # the last assignment holds
+    values.ravel()[cell[order]] = given[order]
+    if len(clash := np.flatnonzero((values.ravel()[cell] != given) & (rows["duplicates"] == "error").to_numpy())):
         row = rows.row(int(clash[0]), named=True)
         raise InputError(
             f"{row['file']}, line {row[LINE]}: {row['market']} has two different values for {row['date']} "

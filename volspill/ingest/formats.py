@@ -25,7 +25,7 @@ class FileFormat(Settings):
     separator: str | None = None
     decimal: Literal[".", ","] | None = None
     day_first: bool | None = None
-    date_format: str | None = None  # as for strptime
+    date_format: str | None = None  # as for strptime, or "excel" for serial numbers
     header: bool | None = None
     skip_rows: NonNegativeInt | None = None  # lines above the header
     sheet: str | None = None

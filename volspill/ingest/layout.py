@@ -12,7 +12,7 @@ from volspill.ingest.formats import DATE_NAMES, FileFormat, plain_name
 _NUMBER = re.compile(r"[-+\u2212(]?[$€£¥]?[.,]?\d[\d.,'\u2019\s]*([eE][-+]?\d+)?\s?[%)$€]?")
 _DATE = re.compile(
     r"([^\W\d]{3,9},? )?(\d{1,4}[-/.年] ?\d\d?[-/.月] ?\d{1,4}|\d\d?\w{0,2}[-/. ]*[^\W\d]{3,9}[-/., ]*\d{2,4}"
-    r"|[^\W\d]{3,9}[-/. ]+\d\d?\w{0,2}[-/., ]+\d{2,4}|(19|20)\d\d[01]\d[0-3]\d)([ T:,日]+[\d:.]*.{0,12})?"
+    r"|[^\W\d]{3,9}[-/. ]+\d\d?\w{0,2}[-/., ]+\d{2,4}|(19|20)\d\d([01]\d[0-3]\d|-[01]\d))([ T:,日]+[\d:.]*.{0,12})?"
 )
 
 
@@ -103,6 +103,10 @@ def _before_header(rows: list[list[str]], index: int) -> bool:
     return sum(map(_is_value, rows[index])) < 2 and any(
         _filled(row) > 1 and not any(map(_is_value, row)) for row in rows[index + 1 : index + 6]
     )
+
+
+def looks_like_date(cell: str) -> bool:
+    return _DATE.fullmatch(cell) is not None
 
 
 def _is_value(cell: str) -> bool:

@@ -224,7 +224,9 @@ def _root_runs(symbols: pl.Series) -> tuple[pl.Series, NDArray[np.int64]]:
 
 
 def _roots(symbols: pl.Series) -> pl.Series:
-    return symbols.str.extract(r"^\W*([A-Za-z]+)").str.to_uppercase().fill_null("")
+    distinct = symbols.unique()
+    roots = distinct.str.extract(r"^\W*([A-Za-z]+)").str.to_uppercase().fill_null("")
+    return symbols.replace_strict(distinct, roots, return_dtype=pl.String)
 
 
 def _family(name: str) -> str:

@@ -1,11 +1,12 @@
 """One plain file as a lazy frame of named columns, whose cells are still as they were saved."""
 
 import csv
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import pandas as pd
 import polars as pl
 
-from volspill.errors import InputError, suggest
+from volspill.errors import InputError, suggest, warn
 from volspill.ingest.formats import FileFormat
 from volspill.ingest.layout import Layout, find_layout, find_separator, split_lines
 from volspill.ingest.unpack import Part
@@ -19,7 +20,18 @@ class Scan(NamedTuple):
     frame: pl.LazyFrame
     layout: Layout
     head: list[list[str]]  # the first rows of data, if they are text
-    separator: str | None = None
+    pandas: pd.DataFrame | None = None  # in place of `frame`, so that only the columns in use are converted
+
+    def select(self, columns: list[str]) -> pl.LazyFrame:
+        if self.pandas is None:
+            return self.frame.select(pl.selectors.by_name(columns))
+        chosen = self.pandas[columns]
+        mixed = [
+            column
+            for column in columns
+            if chosen[column].dtype == object or chosen[column].dtype.name.startswith("period")
+        ]
+        return pl.from_pandas(chosen.astype(dict.fromkeys(mixed, "string")) if mixed else chosen).lazy()
 
 
 def scan_part(part: Part, file_format: FileFormat) -> Scan:
@@ -28,8 +40,18 @@ def scan_part(part: Part, file_format: FileFormat) -> Scan:
     return _scan_workbook(part, file_format) if part.kind == "workbook" else _scan_text(part, file_format)
 
 
-def scan_frame(frame: pl.LazyFrame, name: str) -> Scan:
-    return Scan(name, frame, Layout(frame.collect_schema().names(), 0, [], []), [])
+def scan_frame(frame: Any, name: str) -> Scan:
+    """A pandas or Polars frame. A pandas index that holds labels becomes columns."""
+    if isinstance(frame, pl.DataFrame | pl.LazyFrame):
+        return Scan(name, frame.lazy(), Layout(frame.collect_schema().names(), 0, [], []), [])
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"{name} must be a pandas or Polars frame or a path, not {type(frame).__name__}.")
+    counts_rows = frame.index.name is None and pd.api.types.is_integer_dtype(frame.index.dtype)
+    frame = frame.reset_index(drop=counts_rows or set(frame.index.names) <= set(frame.columns)).rename(columns=str)
+    if frame.columns.has_duplicates:
+        twice = frame.columns[frame.columns.duplicated()][0]
+        raise InputError(f'{name} has two columns named "{twice}". Rename or remove one.')
+    return Scan(name, pl.LazyFrame(), Layout(list(frame.columns), 0, [], []), [], frame)
 
 
 def _scan_text(part: Part, file_format: FileFormat) -> Scan:
@@ -57,7 +79,7 @@ def _scan_text(part: Part, file_format: FileFormat) -> Scan:
         missing_columns="insert",
         raise_if_empty=False,
     )
-    return Scan(part.name, frame, layout, head, separator)
+    return Scan(part.name, frame, layout, head)
 
 
 def _require_whole(name: str, last: str, separator: str, head: list[list[str]]) -> None:
@@ -79,6 +101,8 @@ def _scan_workbook(part: Part, file_format: FileFormat) -> Scan:
                 f'{part.name} has no sheet "{file_format.sheet}". {suggest(file_format.sheet, book.sheet_names)}'
             )
         sheet = file_format.sheet or book.sheet_names[0]
+        if file_format.sheet is None and len(book.sheet_names) > 1:
+            warn(f'{part.name} has several sheets, and the first, "{sheet}", was read. Set sheet to choose.')
         text = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string").to_polars()
         exact = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="float").to_polars()
     except fastexcel.FastExcelError as error:

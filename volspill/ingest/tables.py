@@ -18,7 +18,6 @@ from pathlib import Path, PurePosixPath
 from typing import Any, Self
 from urllib.parse import unquote
 
-import pandas as pd
 import polars as pl
 
 from volspill.errors import InputError, suggest
@@ -103,7 +102,7 @@ class Stream:
         chosen = list(dict.fromkeys(self.columns if columns is None else columns))
         frames = []
         for scan in self.scans:
-            frame = scan.frame.select(pl.selectors.by_name(chosen))
+            frame = scan.select(chosen)
             if lines:
                 frame = frame.with_row_index(LINE, scan.layout.first + 1)
             if scan.head:
@@ -116,7 +115,8 @@ class Stream:
 
     def sample(self, column: str, count: int = 1000) -> pl.Series:
         """A column's first cells that are not blank."""
-        return self.rows([column]).head(count).collect().to_series().drop_nulls()
+        scans = [scan if scan.pandas is None else scan._replace(pandas=scan.pandas[:count]) for scan in self.scans]
+        return Stream(self.name, scans, self.format).rows([column]).head(count).collect().to_series().drop_nulls()
 
     def number(self, column: str) -> pl.Expr:
         """The column as floats, null where missing. Text in it stops the query with its line."""
@@ -126,7 +126,7 @@ class Stream:
     def locate(self, error: CellError) -> InputError:
         """The error with its file and line, which is looked for only now, so that good files cost nothing."""
         for scan in self.scans:
-            rows = replace(self, scans=[scan]).rows(lines=True)
+            rows = replace(self, scans=[scan]).rows([error.column] if scan.pandas is not None else None, lines=True)
             if len(found := rows.filter(_holds(error)).select(LINE).head(1).collect(engine="streaming")):
                 return InputError(f"{scan.name}, {'line' if scan.head else 'row'} {found.item()}: {error.message}")
         return InputError(f"{self.name}: {error.message}")
@@ -182,18 +182,8 @@ def stream_table(source: Source, file_format: FileFormat) -> Iterator[Stream]:
 
 @contextmanager
 def stream_frame(frame: Any, name: str, file_format: FileFormat) -> Iterator[Stream]:
-    """As `stream_table`, for a pandas or Polars frame. A pandas index that holds labels becomes columns."""
-    if isinstance(frame, pd.DataFrame):
-        index = frame.index
-        counts_rows = index.name is None and pd.api.types.is_integer_dtype(index.dtype)
-        frame = frame.reset_index(drop=counts_rows or index.name in frame.columns).rename(columns=str)
-        if frame.columns.has_duplicates:
-            raise InputError(f'{name} has two columns named "{frame.columns[frame.columns.duplicated()][0]}".')
-        mixed = [column for column in frame if frame[column].dtype == object]
-        frame = pl.from_pandas(frame.astype(dict.fromkeys(mixed, "string")) if mixed else frame)
-    if not isinstance(frame, pl.DataFrame | pl.LazyFrame):
-        raise InputError(f"{name} must be a pandas or Polars frame or an xarray object, not {type(frame).__name__}.")
-    stream = Stream(name, [scan_frame(frame.lazy(), name)], file_format)
+    """As `stream_table`, for a pandas or Polars frame."""
+    stream = Stream(name, [scan_frame(frame, name)], file_format)
     with _locating(stream):
         yield stream
 

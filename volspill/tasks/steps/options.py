@@ -1,6 +1,6 @@
 """The input `options`: implied variance from option files. `OptionInput` serves any input that reads them."""
 
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import xarray as xr
@@ -11,6 +11,8 @@ from volspill.ingest.formats import own_settings
 from volspill.ingest.rates import RateFile, read_curves
 from volspill.ingest.sources import Source, find_sources
 from volspill.kernels.jit import Array
+from volspill.kernels.status import NO_DATA
+from volspill.models.doubts import holiday_rows, long_gaps
 from volspill.models.implied.chains import ChainSettings, without_own_settings
 from volspill.models.implied.variance import ImpliedVariance
 from volspill.models.panel import day_numbers
@@ -21,6 +23,8 @@ class OptionInput(ChainSettings, FileInput):
     """Option files and a rate curve. A subclass gives `kind` and `estimate`."""
 
     path: str | dict[str, str | dict[str, Any]]
+
+    market_keys: ClassVar[tuple[str, ...]] = ("calendar",)
 
     @model_validator(mode="after")
     def _check_each_market(self) -> Self:
@@ -58,6 +62,15 @@ class OptionInput(ChainSettings, FileInput):
         path, own = self._of_market(market)
         shared = context.shared and path == self.path
         return without_own_settings(own.over_days(own.chains(sources, context.root, market, shared)), self.path)
+
+    def inspect(self, data: xr.Dataset, context: Context) -> list[str]:
+        doubts = []
+        for market in context.markets:
+            status = data["status"].sel(market=market).to_numpy()
+            dates = data["date"].to_numpy()[(status != NO_DATA).reshape(len(status), -1).any(axis=1)]
+            found = long_gaps(dates) + holiday_rows(dates, market, context.market_settings.get(market, {}))
+            doubts += [f"{market} {doubt}" for doubt in found]
+        return doubts
 
 
 class Options(ImpliedVariance, OptionInput):
