@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from volspill.tasks.references import SideReference
 from volspill.tasks.step import Context, FitStep, Inputs, Refit, Timing, WholeSample
 
 
@@ -21,6 +22,17 @@ class TableStep(FitStep):
 
     def fit(self, sample: xr.Dataset, part: Any, context: Context) -> xr.Dataset:
         return self.estimate(sample)
+
+
+class ControlledStep(TableStep):
+    """A step of regressions. Controls are common to every equation, or local to the market of one."""
+
+    controls: dict[str, SideReference] = {}
+    local_controls: dict[str, SideReference] = {}
+    regime: SideReference | None = None
+
+    def sides(self, inputs: Inputs) -> tuple[Inputs, Inputs, xr.DataArray | None]:
+        return members(inputs, "controls"), members(inputs, "local_controls"), inputs.get("regime")
 
 
 def members(inputs: Inputs, field: str) -> dict[str, xr.DataArray]:

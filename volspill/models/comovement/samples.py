@@ -13,7 +13,7 @@ from pydantic import field_validator
 from volspill.errors import InputError, warn
 from volspill.kernels.jit import Array
 from volspill.kernels.status import LONG_GAP
-from volspill.models.panel import as_panel, day_numbers, markets_of, spans_gap, usual_max_gap
+from volspill.models.panel import as_panel, day_numbers, markets_of, select_markets, spans_gap, usual_max_gap
 from volspill.models.periods import Period, period_ends
 from volspill.models.results import INHERITED
 from volspill.settings import Settings
@@ -76,6 +76,11 @@ def gap_status(dates: Array, rows: Array, lags: int) -> int:
     return LONG_GAP * bool(spans_gap(dates, rows - lags, rows, usual_max_gap(dates)).any())
 
 
+def lagged_columns(series: Array, lags: int) -> Array:
+    """A constant, then lag 1 of each of `series` (date, market), then lag 2 and so on, from row `lags` onwards."""
+    return np.column_stack([np.ones(len(series) - lags), *(series[lags - lag : -lag] for lag in range(1, lags + 1))])
+
+
 def gathered(variables: Mapping[str, Any], *sources: xr.DataArray | None) -> xr.Dataset:
     """A method's prepared data, with the attributes that its result inherits from the `sources`."""
     attrs = [source.attrs for source in sources if source is not None]
@@ -125,9 +130,11 @@ def calm_on(regime: xr.DataArray, dates: Array) -> Array:
 
 
 def with_regime(data: xr.Dataset, regime: Any) -> xr.Dataset:
-    """Add the period in which every market of `regime`, if there is one, has low volatility."""
+    """Add the period in which the markets of `regime` are all calm: those of them that `data` has, if any."""
     if (panel := as_regime(regime)) is None:
         return data
     require_dates(data["date"].to_numpy(), "A regime")
+    if shared := [market for market in markets_of(panel) if market in markets_of(data)]:
+        panel = select_markets(panel, shared)
     calm = calm_on(panel, data["date"].to_numpy()).all(axis=1)
     return data.assign({CALM: ("date", calm)}).assign_attrs(gathered({}, panel).attrs | data.attrs)

@@ -5,7 +5,7 @@ from typing import Literal
 import xarray as xr
 
 from volspill.models.comovement.contagion import ContagionTest
-from volspill.tasks.references import Reference
+from volspill.tasks.references import Reference, SideReference
 from volspill.tasks.step import Context, Inputs
 from volspill.tasks.tabulating import TableStep
 
@@ -14,7 +14,7 @@ class ContagionTestStep(ContagionTest, TableStep):
     kind: Literal["contagion_test"] = "contagion_test"
     tail: Reference
     rest: Reference
-    regime: Reference | None = None
+    regime: SideReference | None = None
 
     def prepare(self, inputs: Inputs, context: Context) -> xr.Dataset:
         return self.arrange(inputs["tail"], inputs["rest"], inputs.get("regime"))

@@ -6,7 +6,7 @@ import xarray as xr
 
 from volspill.kernels.jit import Array
 from volspill.models.comovement.correlations import Correlations
-from volspill.tasks.references import Reference
+from volspill.tasks.references import Reference, SideReference
 from volspill.tasks.step import Context, Inputs, RowStep, Timing, WholeSample, Windowed
 from volspill.tasks.tabulating import TableStep
 
@@ -14,7 +14,7 @@ from volspill.tasks.tabulating import TableStep
 class CorrelationsStep(Correlations, RowStep, TableStep):
     kind: Literal["correlations"] = "correlations"
     series: Reference
-    regime: Reference | None = None
+    regime: SideReference | None = None
 
     def timing(self) -> Timing:
         return Windowed(back=self.window - 1) if self.window else WholeSample(self.refit)

@@ -1,0 +1,191 @@
+"""`vs.dcc`: the AR(p)-GARCH(1,1)-DCC(1,1) model of Engle (2002), fitted in two steps."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from volspill.errors import ConvergenceWarning, InputError, warn
+from volspill.kernels.jit import Array
+from volspill.kernels.linalg import positive_definite
+from volspill.kernels.status import AFTER_LAST_FIT, LONG_GAP, NOT_CONVERGED
+from volspill.models.comovement.dcc_fit import Dynamics, constant_correlation_test
+from volspill.models.comovement.garch import Garch, garch_volatility
+from volspill.models.comovement.long_run import newey_west, newey_west_lags
+from volspill.models.comovement.samples import lagged_columns, require_markets
+from volspill.models.comovement.search import from_box
+from volspill.models.panel import align, as_panel, markets_of, refuse_degenerate, spans_gap, usual_max_gap
+from volspill.models.results import Variable, label, status_variable
+from volspill.settings import Settings
+
+FEWEST_ROWS = 50
+MOST_CELLS = 40_000_000  # dates x markets squared; the fit holds about six such arrays, or 2 GB
+
+_PARAMETERS = {
+    "a": Variable((), "1", "weight of the last shocks in the correlation"),
+    "b": Variable((), "1", "weight of the last correlation"),
+    "constant": Variable(("market",), "as the series", "constant of the mean equation"),
+    "ar_coefficient": Variable(("lag", "market", "other"), "as the series", "weight of `other`'s lag in the mean"),
+    "omega": Variable(("market",), "as the series, squared", "constant of the variance equation"),
+    "alpha": Variable(("market",), "1", "weight of the last squared residual in the variance"),
+    "beta": Variable(("market",), "1", "weight of the last variance"),
+}
+VARIABLES = {
+    "correlation": Variable(("date", "market", "other"), "1", "conditional correlation"),
+    "mean_correlation": Variable(("date",), "1", "conditional correlation, mean over pairs"),
+    "volatility": Variable(("date", "market"), "as the series", "conditional standard deviation"),
+    "residual": Variable(("date", "market"), "1", "residual over its conditional standard deviation"),
+    "status": status_variable("date"),
+    **_PARAMETERS,
+    **{
+        f"{name}_std_error": variable._replace(long_name=f"standard error of {name}")
+        for name, variable in _PARAMETERS.items()
+    },
+    "target": Variable(("market", "other"), "1", "mean product of the standardised residuals"),
+    "log_likelihood": Variable((), "1", "Gaussian log-likelihood"),
+    "constant_correlation_statistic": Variable((), "1", "chi-squared statistic of the test of constant correlation"),
+    "constant_correlation_p_value": Variable((), "1", "p-value of constant correlation"),
+    "converged": Variable((), "1", "whether both steps converged for every market"),
+    "garch_status": status_variable("market"),
+    "dcc_status": status_variable(),
+}
+_DATED = [name for name, variable in VARIABLES.items() if "date" in variable.dims]
+
+
+class DCC(Settings):
+    """The settings of `dcc`, and its computation."""
+
+    ar_lags: int = Field(0, ge=0, le=60)
+    cross_lags: bool = False
+    test_lags: int = Field(5, ge=1, le=25)
+
+    def checked(self, data: Any) -> xr.DataArray:
+        panel = as_panel(data)
+        require_markets(panel, "The DCC model")
+        panel = align(panel)
+        rows, n = panel.shape
+        if self.cross_lags and not self.ar_lags:
+            raise InputError("cross_lags needs lags. Set ar_lags to 1 or more.")
+        if rows < (needed := FEWEST_ROWS + n + self.ar_lags * (1 + 2 * (n if self.cross_lags else 1))):
+            raise InputError(f"The markets have {rows} rows in common, and this DCC model needs {needed}. Add data.")
+        if rows * n * n > MOST_CELLS:
+            raise InputError(
+                f"{n} markets on {rows:,} dates are too many for the DCC model: dates x markets squared may be "
+                f"at most {MOST_CELLS:,}. Take fewer of either."
+            )
+        refuse_degenerate(panel)
+        return panel
+
+    def estimate(self, panel: xr.DataArray) -> xr.Dataset:
+        series, markets = panel.to_numpy(), markets_of(panel)
+        margins = [
+            Garch(series[self.ar_lags :, i], self._regressors(series, i), market).fit()
+            for i, market in enumerate(markets)
+        ]
+        shocks, volatility = np.array([m.shocks for m in margins]), np.array([m.volatility for m in margins])
+        dates = shocks.shape[1]
+        target = shocks @ shocks.T / dates
+        if not positive_definite(target[None])[0]:
+            raise InputError(f"The shocks of {', '.join(markets)} are collinear. Leave a market out.")
+        dynamics = Dynamics(shocks, target)
+        optimum = dynamics.fit()
+        a, b = from_box(optimum.point)
+        a_error, b_error = _std_errors(dynamics.influence(optimum, margins))
+        loss = dates * (dynamics.objective(optimum.point)[0] + len(markets) * np.log(2 * np.pi))
+        statistic, p_value = constant_correlation_test(shocks, target, self.test_lags)
+        statuses = [*(margin.status for margin in margins), optimum.status]
+        parts = [*(f"the variance of {market}" for market in markets), "the correlation"]
+        if failed := [part for part, status in zip(parts, statuses, strict=True) if status & NOT_CONVERGED]:
+            warn(
+                f"The DCC fit did not converge for {' and '.join(failed)}. Look for outliers, or try more ar_lags.",
+                ConvergenceWarning,
+            )
+        errors = self._by_name([_std_errors(margin.influence) for margin in margins], np.nan)
+        values = self._paths(panel, dynamics.correlation(a, b), volatility, shocks, NOT_CONVERGED * bool(failed))
+        values |= {"a": a, "b": b, **self._by_name([margin.parameters for margin in margins], 0.0)}
+        values |= {f"{name}_std_error": error for name, error in ({"a": a_error, "b": b_error} | errors).items()}
+        values |= {
+            "target": target,
+            "log_likelihood": -loss / 2 - np.log(volatility).sum(),
+            "constant_correlation_statistic": statistic,
+            "constant_correlation_p_value": p_value,
+            "converged": not failed,
+            "garch_status": statuses[:-1],
+            "dcc_status": optimum.status,
+        }
+        return self._labelled(values, panel)
+
+    def filter(self, panel: xr.DataArray, fit: xr.Dataset) -> xr.Dataset:
+        """The dated variables of the rows of `panel` after those of `fit`, under the parameters of that fit."""
+        series = panel.to_numpy()
+        residuals = series[self.ar_lags :] - fit["constant"].to_numpy()
+        for lag in range(1, self.ar_lags + 1):
+            residuals = residuals - series[self.ar_lags - lag : -lag] @ fit["ar_coefficient"].to_numpy()[lag - 1].T
+        fitted = [fit["volatility"].to_numpy()[0], *(fit[name].to_numpy() for name in ("omega", "alpha", "beta"))]
+        volatility = np.array([garch_volatility(*own) for own in zip(residuals.T, *fitted, strict=True)])
+        shocks = residuals.T / volatility
+        correlation = Dynamics(shocks, fit["target"].to_numpy()).correlation(float(fit["a"]), float(fit["b"]))
+        status = AFTER_LAST_FIT | NOT_CONVERGED * (not fit["converged"])
+        paths = self._labelled(self._paths(panel, correlation, volatility, shocks, status), panel)
+        return paths.isel(date=slice(fit.sizes["date"], None))
+
+    def _regressors(self, series: Array, market: int) -> Array:
+        return lagged_columns(series if self.cross_lags else series[:, [market]], self.ar_lags)
+
+    def _by_name(self, vectors: Sequence[Array], absent: float) -> dict[str, Array]:
+        """Each market's parameters, or their errors, by variable. Lags that the mean leaves out are `absent`."""
+        table, n = np.array(vectors), len(vectors)
+        named = {"constant": table[:, 0], "omega": table[:, -3], "alpha": table[:, -2], "beta": table[:, -1]}
+        if self.ar_lags:
+            lags = table[:, 1:-3].reshape(n, self.ar_lags, -1).swapaxes(0, 1)
+            named["ar_coefficient"] = lags if self.cross_lags else np.where(np.eye(n, dtype=bool), lags, absent)
+        return named
+
+    def _paths(
+        self, panel: xr.DataArray, correlation: Array, volatility: Array, shocks: Array, status: int
+    ) -> dict[str, Any]:
+        dates = panel["date"].to_numpy()
+        rows = np.arange(self.ar_lags, len(dates))
+        after_gap = spans_gap(dates, np.maximum(rows - max(self.ar_lags, 1), 0), rows, usual_max_gap(dates))
+        mean = correlation[:, *np.triu_indices(len(shocks), 1)].mean(axis=1)
+        return dict(
+            zip(_DATED, (correlation, mean, volatility.T, shocks.T, status | LONG_GAP * after_gap), strict=True)
+        )
+
+    def _labelled(self, values: dict[str, Any], panel: xr.DataArray) -> xr.Dataset:
+        markets, lags = markets_of(panel), np.arange(1, self.ar_lags + 1)
+        coords = {"date": panel["date"].to_numpy()[self.ar_lags :], "market": markets, "other": markets, "lag": lags}
+        result = label(
+            "dcc", VARIABLES, values, coords, {name: getattr(self, name) for name in DCC.model_fields}, panel
+        )
+        for attrs in (result.attrs, *(result.variables[name].attrs for name in _DATED[:-1])):
+            attrs.setdefault("looks_ahead", "its parameters are known at the end of the fitted sample")
+        return result
+
+
+def _std_errors(influence: Array) -> Array:
+    """From the influences (parameter, date). A parameter that is held at a bound has none."""
+    errors = np.sqrt(np.diag(newey_west(influence.T, newey_west_lags(influence.shape[1]))))
+    return np.where(errors > 0, errors, np.nan)
+
+
+def dcc(data: Any, **settings: Any) -> xr.Dataset:
+    """Dynamic conditional correlations of two or more series.
+
+    Each series has an autoregressive mean and a GARCH(1,1) variance. With z the standardised residuals,
+    Q_t = (1 - a - b) mean(z z') + a z_(t-1) z_(t-1)' + b Q_(t-1), and `correlation` is Q_t scaled to a unit
+    diagonal. Starting points are fixed and the data is scaled internally, so the answer does not depend on
+    its units. Standard errors are robust, and those of a and b allow for the first step.
+
+    Args:
+        data: Series by date and market, such as returns or weekly mean premia.
+        **settings: `ar_lags` (0); `cross_lags`, whether a mean takes the other series' lags too (False);
+            `test_lags` (5), for the test of constant correlation.
+
+    Example:
+        >>> vs.dcc(vs.transform(premia, "weekly_mean"), ar_lags=4)[["a", "b", "correlation"]]
+    """
+    method = DCC(**settings)
+    return method.estimate(method.checked(data))

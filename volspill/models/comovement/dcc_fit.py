@@ -1,0 +1,100 @@
+"""The second step of the DCC model: a and b, their two-step influence, and the test of constant correlation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from volspill.kernels.dcc import dcc_loss, dcc_paths, decayed_sums
+from volspill.kernels.jit import Array
+from volspill.models.comovement.garch import GarchFit
+from volspill.models.comovement.search import (
+    Optimum,
+    box_derivatives,
+    coefficient_moves,
+    differences,
+    from_box,
+    minimise,
+    to_box,
+)
+
+# The likelihood often has one peak with slow correlations and another with quick ones. Each gets a start.
+_STARTS = (((0.003, 0.99), (0.015, 0.97), (0.05, 0.92)), ((0.02, 0.6), (0.1, 0.7), (0.2, 0.2)))
+
+
+class Dynamics:
+    """The correlation recursion of standardised `shocks` (market, date), which reverts to `target`."""
+
+    def __init__(self, shocks: Array, target: Array) -> None:
+        self.shocks, self.target = np.ascontiguousarray(shocks), np.ascontiguousarray(target)
+        n, self.dates = shocks.shape
+        self.paths, self.vectors = np.zeros((3, n, n, self.dates)), np.empty((3, n, self.dates))
+        self.scores = np.empty((2, self.dates))
+
+    def objective(self, point: Array) -> tuple[float, Array]:
+        dcc_paths(self.shocks, self.target, *from_box(point), self.paths)
+        loss = dcc_loss(self.shocks, self.paths, self.vectors, self.scores)
+        return loss / self.dates, np.array(box_derivatives(point, *self.scores.sum(axis=1))) / self.dates
+
+    def fit(self) -> Optimum:
+        groups = [[to_box(a, b) for a, b in group] for group in _STARTS]
+        starts = [min(group, key=lambda start: self.objective(np.array(start))[0]) for group in groups]
+        optimum = minimise(self.objective, starts, [], self.dates)
+        return optimum if optimum.point[0] else optimum._replace(point=np.zeros(2))
+
+    def correlation(self, a: float, b: float) -> Array:
+        """The conditional correlations (date, market, market)."""
+        dcc_paths(self.shocks, self.target, a, b, self.paths)
+        quasi, (i, j) = self.paths[0], np.tril_indices(len(self.shocks))
+        roots = np.sqrt(np.diagonal(quasi).T)
+        correlation = np.empty((self.dates, *self.target.shape))
+        correlation[:, i, j] = correlation[:, j, i] = (quasi[i, j] / (roots[i] * roots[j])).T
+        correlation[:, i[i == j], j[i == j]] = 1.0
+        return correlation
+
+    def influence(self, optimum: Optimum, margins: Sequence[GarchFit]) -> Array:
+        """Each date's influence (2, date) on a and b: directly, through the target, and through the margins."""
+        i, j = np.tril_indices(len(self.shocks))
+        moves = [margin.moves for margin in margins]
+        moves.append((self.shocks[i] * self.shocks[j] - self.target[i, j, None]) / self.dates)
+        # Mixed derivatives commute, so differencing in a and b alone serves for any number of markets.
+        mixed = differences(lambda point: self._first_step_gradient(point, margins), optimum.point, optimum.free)
+        self.objective(optimum.point)
+        scores = np.array(box_derivatives(optimum.point, *self.scores)) + mixed @ np.vstack(moves)
+        return coefficient_moves(optimum.point, -optimum.inverse_curvature @ scores / self.dates)
+
+    def _first_step_gradient(self, point: Array, margins: Sequence[GarchFit]) -> Array:
+        """The loss's derivatives in the margins' coordinates and in the target, by running the recursion back."""
+        self.objective(point)
+        (a, b), n = from_box(point), len(self.shocks)
+        i, j = np.tril_indices(n)
+        by_quasi = decayed_sums(np.ascontiguousarray(self.paths[0][i, j, ::-1]), b)[:, ::-1]
+        by_target = by_quasi[:, 0] + (1 - a - b) * by_quasi[:, 1:].sum(axis=1)
+        by_product = np.repeat(by_target[:, None] / self.dates, self.dates, axis=1)
+        by_product[:, :-1] += a * by_quasi[:, 1:]
+        by_shock = 2 * self.vectors[0]
+        for row, column, slope in zip(i, j, by_product, strict=True):
+            by_shock[row] += slope * self.shocks[column]
+            by_shock[column] += slope * self.shocks[row]
+        by_margin = [margin.shock_slopes @ slope for margin, slope in zip(margins, by_shock, strict=True)]
+        return np.concatenate([*by_margin, by_target])
+
+
+def constant_correlation_test(shocks: Array, target: Array, lags: int) -> tuple[float, float]:
+    """A chi-squared statistic and its p-value, against correlations that follow their own past.
+
+    Under constant correlation, products of the decorrelated shocks have no autocorrelation (Engle and
+    Sheppard 2001). This is the score form of that test, with a variance that allows for fat tails.
+    """
+    from scipy.special import chdtrc
+
+    spreads = np.sqrt(np.diag(target))
+    roots, vectors = np.linalg.eigh(target / np.outer(spreads, spreads))
+    white = (vectors / np.sqrt(roots)) @ vectors.T @ (shocks / spreads[:, None])
+    i, j = np.tril_indices(len(shocks), -1)
+    products = white[i] * white[j]
+    moments = np.array(
+        [np.einsum("kt,kt->t", products[:, lags:], products[:, lags - lag : -lag]) for lag in range(1, lags + 1)]
+    )
+    totals = moments.sum(axis=1)
+    statistic = float(totals @ np.linalg.lstsq(moments @ moments.T, totals)[0])
+    return statistic, float(chdtrc(lags, statistic))

@@ -1,0 +1,145 @@
+"""`vs.forbes_rigobon`: does correlation rise in a crisis by more than the source's volatility explains?"""
+
+import itertools
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+from pydantic import Field, field_validator, model_validator
+
+from volspill.errors import InputError, suggest
+from volspill.kernels.jit import Array
+from volspill.kernels.status import TOO_FEW_OBSERVATIONS
+from volspill.models.comovement.long_run import block_length, spread
+from volspill.models.comovement.measures import FEWEST_ROWS, Pair
+from volspill.models.comovement.samples import ByPeriod, gathered, lagged_columns, require_dates, require_markets
+from volspill.models.panel import align, as_panel, markets_of, refuse_degenerate
+from volspill.models.periods import Period
+from volspill.models.results import Variable, label, status_variable
+
+_PAIRS = ("receiver", "source")
+_OUTCOMES = {
+    "calm_correlation": "correlation in the calm period",
+    "crisis_correlation": "correlation in the crisis",
+    "adjusted_correlation": "correlation in the crisis, had the source's variance not changed",
+    "statistic": "t statistic of the adjusted correlation's rise, allowing for persistence and fat tails",
+    "p_value": "one-sided p-value of no contagion",
+    "fisher_statistic": "the customary z statistic, for independent normal rows",
+    "fisher_p_value": "one-sided p-value of the customary statistic",
+}
+VARIABLES = {
+    **{name: Variable(_PAIRS, "1", meaning) for name, meaning in _OUTCOMES.items()},
+    "variance_ratio": Variable(("source",), "1", "variance in the crisis over that in the calm period"),
+    "observations": Variable(("period",), "rows", "rows in the period"),
+    "status": status_variable(*_PAIRS),
+}
+
+
+class ForbesRigobon(ByPeriod):
+    """The settings of `forbes_rigobon`, and its computation."""
+
+    crisis: str | Period
+    calm: str | Period | None = None
+    lags: int = Field(0, ge=0, le=60)
+
+    @field_validator("crisis", "calm", mode="before")
+    @classmethod
+    def _name_or_dates(cls, value: Any) -> Any:
+        return value if value is None or isinstance(value, str) else Period.parse(value)
+
+    @model_validator(mode="after")
+    def _names_are_known(self) -> Self:
+        for role, name in (("crisis", self.crisis), ("calm", self.calm)):
+            if isinstance(name, str) and name not in self.periods:
+                remedy = suggest(name, self.periods) if self.periods else "Add it to periods, or give [start, end]."
+                raise InputError(f'{role} is "{name}", which is not a named period. {remedy}')
+        return self
+
+    def arrange(self, series: Any) -> xr.Dataset:
+        panel = as_panel(series)
+        require_markets(panel, "The Forbes-Rigobon test")
+        require_dates(panel["date"].to_numpy(), "The Forbes-Rigobon test")
+        return gathered({"series": align(panel)}, panel)
+
+    def estimate(self, data: xr.Dataset) -> xr.Dataset:
+        markets, dates = markets_of(data), data["date"].to_numpy()[self.lags :]
+        crisis = self._rows(self.crisis, dates)
+        samples = {"calm": ~crisis if self.calm is None else self._rows(self.calm, dates), "crisis": crisis}
+        if both := int((samples["calm"] & crisis).sum()):
+            raise InputError(f"calm and crisis share {both} rows. Give periods that do not overlap.")
+        needed = FEWEST_ROWS + self.lags * len(markets)
+        for name, rows in samples.items():
+            if rows.sum() < needed:
+                raise InputError(f"The {name} period has {rows.sum()} rows, and the test needs {needed}. Widen it.")
+            try:
+                refuse_degenerate(data["series"][self.lags :][rows])
+            except InputError as error:
+                raise InputError(f"In the {name} period, {error}") from None
+        series = data["series"].to_numpy()[self.lags :]
+        if self.lags:
+            regressors, used = lagged_columns(data["series"].to_numpy(), self.lags), samples["calm"] | crisis
+            regressors /= np.linalg.norm(regressors, axis=0)
+            series = series - regressors @ np.linalg.lstsq(regressors[used], series[used])[0]
+        before, during = series[samples["calm"]].T, series[crisis].T
+        outcomes = np.full((len(_OUTCOMES), len(markets), len(markets)), np.nan)
+        status = np.zeros(outcomes.shape[1:], int)
+        for i, j in itertools.permutations(range(len(markets)), 2):
+            outcomes[:, i, j], status[i, j] = _test(before[[i, j]], during[[i, j]])
+        values = dict(zip(_OUTCOMES, outcomes, strict=True)) | {
+            "variance_ratio": during.var(axis=1, ddof=1) / before.var(axis=1, ddof=1),
+            "observations": [rows.sum() for rows in samples.values()],
+            "status": status,
+        }
+        coords = {"period": list(samples), "receiver": markets, "source": markets}
+        return label("forbes_rigobon", VARIABLES, values, coords, self.recorded(ForbesRigobon), data)
+
+    def _rows(self, period: str | Period, dates: Array) -> Array:
+        return (self.periods[period] if isinstance(period, str) else period).contains(dates)
+
+
+def _test(before: Array, during: Array) -> tuple[list[float], int]:
+    """The `_OUTCOMES` and the status, from the receiver's and the source's series (2, row) in each period."""
+    from scipy.special import ndtr, stdtr
+
+    calm, crisis = Pair(before[0], before[1], "pearson"), Pair(during[0], during[1], "pearson")
+    ratio, r = during[1].var(ddof=1) / before[1].var(ddof=1), crisis.correlation
+    adjusted = r / np.sqrt(1 + (ratio - 1) * (1 - r * r))
+    rise = np.arctanh(adjusted) - np.arctanh(calm.correlation)
+    # On Fisher's scale, sinh(adjusted z) = sinh(crisis z) / sqrt(ratio), which gives the delta method's slopes.
+    by_z = 1 / np.sqrt(r * r + ratio * (1 - r * r))
+    influences = (
+        adjusted / 2 * _on_log_variance(before[1]) - calm.influence / (1 - calm.correlation**2),
+        by_z * crisis.influence / (1 - r * r) - adjusted / 2 * _on_log_variance(during[1]),
+    )
+    spreads = [spread(influence, block_length(influence)) for influence in influences]
+    variances = np.array([own.std_error**2 for own in spreads])
+    freedom = variances.sum() ** 2 / np.sum(variances**2 / [own.blocks - 1 for own in spreads])  # Welch's
+    statistic = rise / np.sqrt(variances.sum())
+    fisher = rise / np.sqrt(1 / (before.shape[1] - 3) + 1 / (during.shape[1] - 3))
+    outcomes = [calm.correlation, r, adjusted, statistic, stdtr(freedom, -statistic), fisher, ndtr(-fisher)]
+    return outcomes, TOO_FEW_OBSERVATIONS * any(own.too_persistent for own in spreads)
+
+
+def _on_log_variance(series: Array) -> Array:
+    """Each row's influence on the log of the variance."""
+    squares = (series - series.mean()) ** 2
+    return squares / squares.sum() - 1 / len(series)
+
+
+def forbes_rigobon(data: Any, *, crisis: Any, **settings: Any) -> xr.Dataset:
+    """The adjusted correlation test of Forbes and Rigobon (2002), with each market in turn as the source.
+
+    adjusted = r / sqrt(1 + delta (1 - r^2)), where r is the crisis correlation and 1 + delta the source's
+    variance in the crisis over that in the calm period. Contagion is an adjusted correlation above the calm one.
+
+    Args:
+        data: Series by date and market.
+        crisis: `[start, end]`, or the name of one of `periods`.
+        **settings: `calm`, likewise, by default every other row; `lags` (0), of a VAR whose residuals are
+            tested in place of the series; `periods`.
+
+    Example:
+        >>> vs.forbes_rigobon(returns, crisis=["2008-09-15", "2009-03-31"])["p_value"].sel(source="US")
+    """
+    method = ForbesRigobon(crisis=crisis, **settings)
+    return method.estimate(method.arrange(data))

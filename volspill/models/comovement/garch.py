@@ -1,0 +1,104 @@
+"""The first step of the DCC model: one market's mean equation and GARCH(1,1) variance."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from volspill.errors import InputError
+from volspill.kernels.dcc import decayed_sums, garch_loss
+from volspill.kernels.jit import Array
+from volspill.kernels.status import AT_BOUND
+from volspill.models.comovement.search import (
+    MOST_PERSISTENCE,
+    Optimum,
+    box_derivatives,
+    coefficient_moves,
+    examine,
+    from_box,
+    minimise,
+    to_box,
+)
+
+_STARTS = ((0.04, 0.95), (0.15, 0.75), (0.5, 0.3))  # alpha and beta: as in daily returns, up to as in premia
+_LOWEST_LOG_OMEGA = -20.0
+
+
+class GarchFit(NamedTuple):
+    parameters: Array  # the mean's coefficients, omega, alpha and beta, in the caller's units
+    volatility: Array  # (date)
+    shocks: Array  # (date), standardised residuals
+    influence: Array  # (parameter, date)
+    shock_slopes: Array  # (coordinate, date), of the shocks in the search's coordinates
+    moves: Array  # (coordinate, date), each date's influence on those coordinates
+    status: int
+
+
+class Garch:
+    """A series in the coordinates of the search, which do not depend on its units or its level.
+
+    They are the departure from least squares along orthonormal regressors, the log of omega, and the box.
+    """
+
+    def __init__(self, series: Array, regressors: Array, market: str) -> None:
+        """`regressors` (date, k) start with a constant."""
+        self.dates, self.means = len(series), regressors.mean(axis=0)
+        self.means[0] = 0.0
+        centred = regressors - self.means
+        basis, self.triangle = np.linalg.qr(centred)
+        self.loadings = basis.T @ series
+        residual = series - basis @ self.loadings
+        self.scale = np.sqrt(np.mean(residual**2))
+        collinear = np.abs(np.diag(self.triangle)) <= 1e-8 * np.linalg.norm(centred, axis=0)
+        if collinear.any() or not self.scale > 1e-8 * series.std():
+            raise InputError(f"{market} follows exactly from its lags, so it has no shocks to model. Leave it out.")
+        self.basis, self.residual = np.ascontiguousarray(basis.T) * np.sqrt(self.dates), residual / self.scale
+        self.variance, self.slope = np.empty((2, self.dates))
+
+    def objective(self, point: Array) -> tuple[float, Array]:
+        omega, residual = np.exp(point[-3]), self.residual - point[:-3] @ self.basis
+        loss, by_omega, by_alpha, by_beta = garch_loss(residual, omega, *from_box(point), self.variance, self.slope)
+        gradient = np.empty(len(point))
+        gradient[:-3] = -(self.basis @ self.slope)
+        gradient[-3:] = omega * by_omega, *box_derivatives(point, by_alpha, by_beta)
+        return loss / self.dates, gradient / self.dates
+
+    def fit(self) -> GarchFit:
+        level = np.zeros(len(self.basis))
+        starts = [[*level, np.log(1 - alpha - beta), *to_box(alpha, beta)] for alpha, beta in _STARTS]
+        lowest = [*level - 50, _LOWEST_LOG_OMEGA]
+        optimum = minimise(self.objective, starts, lowest, self.dates)
+        if not optimum.point[-2]:  # no news, so the variance is constant and least squares is the answer
+            lower, upper = np.array([*lowest, 0, 0]), np.array([*level + 50, 50, MOST_PERSISTENCE, 1])
+            optimum = examine(self.objective, np.zeros(len(lower)), lower, upper, self.dates)._replace(status=AT_BOUND)
+        return self._describe(optimum)
+
+    def _describe(self, optimum: Optimum) -> GarchFit:
+        point, k = optimum.point, len(self.basis)
+        omega, (alpha, beta) = np.exp(point[-3]), from_box(point)
+        residual = self.residual - point[:k] @ self.basis
+        self.objective(point)
+        volatility = np.sqrt(self.variance)
+        shocks = residual / volatility
+
+        impulses = np.zeros((k + 3, self.dates))  # what each coordinate adds to each date's variance
+        impulses[:k, 0] = -2 * self.basis @ residual / self.dates
+        impulses[:k, 1:] = -2 * alpha * (self.basis * residual)[:, :-1]
+        impulses[k, 1:] = omega
+        impulses[k + 1 :, 1:] = box_derivatives(point, residual[:-1] ** 2, self.variance[:-1])
+        relative = decayed_sums(impulses, beta) / self.variance
+        shock_slopes = -0.5 * shocks * relative
+        shock_slopes[:k] -= self.basis / volatility
+        moves = -optimum.inverse_curvature @ (relative + 2 * shocks * shock_slopes) / self.dates
+
+        to_caller = np.linalg.inv(self.triangle)
+        to_caller[0] -= self.means @ to_caller
+        stretch, omega = self.scale * np.sqrt(self.dates), omega * self.scale**2
+        parameters = np.array([*to_caller @ (self.loadings + stretch * point[:k]), omega, alpha, beta])
+        influence = np.vstack([stretch * to_caller @ moves[:k], omega * moves[k], coefficient_moves(point, moves[-2:])])
+        return GarchFit(parameters, self.scale * volatility, shocks, influence, shock_slopes, moves, optimum.status)
+
+
+def garch_volatility(residual: Array, first: float, omega: float, alpha: float, beta: float) -> Array:
+    """The volatility path that starts at `first`, under given parameters."""
+    impulses = np.concatenate([[first**2], omega + alpha * residual[:-1] ** 2])
+    return np.sqrt(decayed_sums(impulses[None], beta)[0])

@@ -1,0 +1,116 @@
+"""`vs.indicator_correlations`: premia and their legs against risk indicators (Table 3 of Sugihara 2010)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from pydantic import PositiveInt
+
+from volspill.errors import InputError, warn
+from volspill.models.comovement.correlations import ESTIMATES
+from volspill.models.comovement.measures import FEWEST_ROWS, Level, Measures, blank_estimates, correlate
+from volspill.models.comovement.samples import ByPeriod, enough_rows, gathered, spacing, with_regime
+from volspill.models.comovement.side_series import named_panels, own_columns, require_same_axis, side_series
+from volspill.models.panel import markets_of
+from volspill.models.results import Variable, label, status_variable
+
+LEGS = ("premium", "implied", "realized")
+_USUAL_OVERLAP = {"daily": 21, "weekly": 5}  # the rows that a month's horizon spans
+
+_DIMS = ("period", "measure", "quantity", "market", "indicator")
+VARIABLES = {
+    **{name: Variable(_DIMS, "1", meaning) for name, meaning in ESTIMATES.items()},
+    "degrees_of_freedom": Variable(_DIMS, "1", "degrees of freedom of the t test"),
+    "observations": Variable(_DIMS, "rows", "dates that both series have"),
+    "status": status_variable(*_DIMS),
+}
+
+
+class IndicatorCorrelations(ByPeriod):
+    """The settings of `indicator_correlations`, and its computation."""
+
+    measures: Measures = ["pearson"]
+    overlap: PositiveInt | None = None
+    level: Level = 0.95
+
+    def arrange(self, series: Any, indicators: Any, local_indicators: Any, regime: Any = None) -> xr.Dataset:
+        """Every series and indicator on the dates that any of the series has."""
+        panels = {name or "series": panel for name, panel in named_panels(series, "series").items()}
+        markets = list(dict.fromkeys(market for panel in panels.values() for market in markets_of(panel)))
+        sides = side_series(indicators, local_indicators, markets, "indicators")
+        if not panels or not sides:
+            raise InputError("Give at least one series, and one of indicators or local_indicators.")
+        first = next(iter(panels.values()))
+        for name, panel in (*panels.items(), *((side.name, side.panel) for side in sides)):
+            require_same_axis(panel, name, first)
+        dates = np.unique(np.concatenate([panel["date"].to_numpy() for panel in panels.values()]))
+        groups = {
+            "quantity": {name: own_columns(panel, markets) for name, panel in panels.items()},
+            "indicator": {side.name: side.panel for side in sides},
+        }
+        variables = {
+            f"by_{dim}": xr.DataArray(
+                np.stack([panel.reindex(date=dates).to_numpy() for panel in group.values()], axis=1),
+                {"date": dates, dim: np.array(list(group), object), "market": np.array(markets, object)},
+            )
+            for dim, group in groups.items()
+        }
+        return with_regime(gathered(variables, *panels.values(), *groups["indicator"].values()), regime)
+
+    def estimate(self, data: xr.Dataset) -> xr.Dataset:
+        series, indicators = data["by_quantity"].to_numpy(), data["by_indicator"].to_numpy()
+        samples = self.samples(data)
+        coords = {"period": list(samples), "measure": self.measures} | {dim: data[dim].values for dim in _DIMS[2:]}
+        estimates = blank_estimates(*map(len, coords.values()))
+        counts = np.zeros(estimates.shape, np.int64)
+        overlap = self.overlap or _USUAL_OVERLAP.get(spacing(data["date"].to_numpy()), 1)
+        for p, (period, inside) in enumerate(samples.items()):
+            for q, i, k in np.ndindex(estimates.shape[2:]):
+                x, y = series[inside, q, i], indicators[inside, k, i]
+                both = ~np.isnan(x + y)
+                counts[p, :, q, i, k] = both.sum()
+                for m, measure in enumerate(self.measures):
+                    estimates[p, m, q, i, k] = correlate(x[both], y[both], measure, self.level, overlap)
+            if enough_rows(period, int(counts[p].max()), FEWEST_ROWS, "both a series and an indicator"):
+                for name in data["indicator"].to_numpy()[counts[p].max(axis=(0, 1, 2)) < FEWEST_ROWS]:
+                    warn(f'The indicator "{name}" shares too few dates with the series in the period "{period}".')
+        values = {name: counts if name == "observations" else estimates[name] for name in VARIABLES}
+        settings = self.recorded(IndicatorCorrelations) | {"overlap": overlap}
+        return label("indicator_correlations", VARIABLES, values, coords, settings, data)
+
+
+def _with_legs(series: Any) -> Any:
+    """Results of `premium`, alone or by name, as their premium and legs."""
+    if isinstance(series, xr.Dataset | xr.DataTree) and "premium" in series:
+        return {leg: series[leg] for leg in LEGS if leg in series}
+    if not isinstance(series, Mapping) or isinstance(series, xr.Dataset | xr.DataTree):
+        return series
+    named = {}
+    for name, data in series.items():
+        legs = _with_legs(data)
+        named |= {f"{name} {leg}": part for leg, part in legs.items()} if isinstance(legs, dict) else {name: data}
+    return named
+
+
+def indicator_correlations(
+    series: Any, indicators: Any = None, *, local_indicators: Any = None, regime: Any = None, **settings: Any
+) -> xr.Dataset:
+    """The correlation of premia and their legs with risk indicators, and its significance.
+
+    Each cell uses the dates that both of its series have. Intervals and p-values allow for overlapping
+    horizons and for persistence, which leave far fewer independent observations than there are days.
+
+    Args:
+        series: A result of `premium`, whose premium and legs are taken; a panel; or a dict of either.
+        indicators: Indicators for every market: a frame with one a column, or a dict of series.
+        local_indicators: A dict of panels whose columns are named as the markets, such as regional CDS indices.
+        regime: The result of `regimes`, whose low-volatility weeks then serve as a period.
+        **settings: `overlap`, the rows that a value spans (21 daily, 5 weekly, else 1); `measures` ("pearson");
+            `level` (0.95); `periods`.
+
+    Example:
+        >>> vs.indicator_correlations(vs.premium(implied_volatility=iv, realized_variance=rv), {"ted": ted})
+    """
+    method = IndicatorCorrelations(**settings)
+    return method.estimate(method.arrange(_with_legs(series), indicators, local_indicators, regime))

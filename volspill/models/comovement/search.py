@@ -1,0 +1,91 @@
+"""The search that both steps of the DCC model use, over a news and a decay coefficient and any others.
+
+The last two coordinates are the news coefficient and the share of what it leaves that the decay takes.
+Stationarity is then a box, inside which every trial point stays.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from volspill.kernels.jit import Array
+from volspill.kernels.status import AT_BOUND, NOT_CONVERGED
+
+MOST_PERSISTENCE = 0.9999
+MOST_ITERATIONS = 400
+Objective = Callable[[Array], tuple[float, Array]]  # the loss a date, and its gradient
+
+_STEP = 1e-6
+_GAIN = 0.01  # converged: a Newton step would improve twice the log-likelihood by less than this
+
+
+def to_box(news: float, decay: float) -> tuple[float, float]:
+    return news, decay / (MOST_PERSISTENCE - news)
+
+
+def from_box(point: Array) -> tuple[float, float]:
+    return float(point[-2]), float(point[-1] * (MOST_PERSISTENCE - point[-2]))
+
+
+def box_derivatives(point: Array, by_news: Array, by_decay: Array) -> tuple[Array, Array]:
+    """Derivatives in the two coefficients, as derivatives in the box."""
+    return by_news - point[-1] * by_decay, (MOST_PERSISTENCE - point[-2]) * by_decay
+
+
+def coefficient_moves(point: Array, moves: Array) -> Array:
+    """Small `moves` (2, ...) in the box, as moves of the two coefficients."""
+    return np.array([moves[0], (MOST_PERSISTENCE - point[-2]) * moves[1] - point[-1] * moves[0]])
+
+
+class Optimum(NamedTuple):
+    point: Array
+    free: Array  # the coordinates that are not held at a bound
+    inverse_curvature: Array  # of the loss a date; zero outside the free coordinates
+    status: int
+
+
+def minimise(objective: Objective, starts: Iterable[Sequence[float]], lowest: Sequence[float], dates: int) -> Optimum:
+    """The best point reached from any of `starts`. `lowest` bounds the coordinates before the last two."""
+    from scipy.optimize import Bounds, minimize
+
+    lower = np.array([*lowest, 0.0, 0.0])
+    upper = np.array([*np.full(len(lowest), 50.0), MOST_PERSISTENCE, 1.0])
+    # Near the usual optimum the loss bends far more sharply in the last two coordinates than in the others.
+    unit = np.array([*np.ones(len(lowest)), 0.125, 0.125])
+
+    def in_units(point: Array) -> tuple[float, Array]:
+        loss, gradient = objective(np.clip(point * unit, lower, upper))
+        return (loss, gradient * unit) if np.isfinite(loss) else (1e10, np.zeros(len(point)))
+
+    bounds, options = Bounds(lower / unit, upper / unit), {"ftol": 1e-13, "maxiter": MOST_ITERATIONS}
+    runs = [minimize(in_units, x / unit, jac=True, method="SLSQP", bounds=bounds, options=options) for x in starts]
+    # The first of equals wins, so that rounding does not choose among starts that reach the same optimum.
+    best = next(run for run in runs if run.fun <= min(run.fun for run in runs) + 1e-10).x * unit
+    point = np.where(best < lower + 1e-8, lower, np.where(best > upper - 1e-8, upper, best))
+    return examine(objective, point, lower, upper, dates)
+
+
+def examine(objective: Objective, point: Array, lower: Array, upper: Array, dates: int) -> Optimum:
+    """Judge convergence by the gradient and the curvature, not by what the optimiser says of itself."""
+    gradient = objective(point)[1]
+    free = (point > lower) & (point < upper)
+    inward = np.where(point == lower, -gradient, gradient) * ~free
+    if not free[-2]:  # without news, or with nothing else, the decay has no meaning
+        free[-1], inward[-1] = False, 0.0
+    curvature = differences(lambda near: objective(near)[1], point, free)[np.ix_(free, free)]
+    curvature = (curvature + curvature.T) / 2
+    inverse, status = np.zeros((len(point), len(point))), AT_BOUND * (not free.all())
+    if not np.isfinite(curvature).all() or (np.linalg.eigvalsh(curvature) <= 0).any():
+        return Optimum(point, free, inverse + np.nan, status | NOT_CONVERGED)
+    inverse[np.ix_(free, free)] = np.linalg.inv(curvature)
+    converged = dates * gradient @ inverse @ gradient / 2 < _GAIN and inward.max() < 1e-3
+    return Optimum(point, free, inverse, status | NOT_CONVERGED * (not converged))
+
+
+def differences(function: Callable[[Array], Array], point: Array, free: Array) -> Array:
+    """Central differences (coordinate, ...) of `function` in the `free` coordinates, and zeros in the others."""
+    steps = _STEP * np.eye(len(point))
+    slopes = {k: (function(point + steps[k]) - function(point - steps[k])) / (2 * _STEP) for k in np.flatnonzero(free)}
+    nothing = 0 * next(iter(slopes.values())) if slopes else 0 * function(point)
+    return np.array([slopes.get(k, nothing) for k in np.arange(len(point))])

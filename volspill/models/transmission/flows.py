@@ -1,0 +1,225 @@
+"""`vs.flow_regressions`: fund flows on a source market's premia (section 6 of Hattori, Shim and Sugihara 2018)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import Field
+
+from volspill.errors import InputError, suggest
+from volspill.kernels.jit import Array
+from volspill.kernels.status import SINGULAR, TOO_FEW_OBSERVATIONS
+from volspill.models.comovement.samples import (
+    CALM,
+    WHOLE,
+    as_regime,
+    calm_on,
+    covered_days,
+    enough_rows,
+    gathered,
+    require_dates,
+    spacing,
+)
+from volspill.models.comovement.side_series import named_panels, own_columns, refuse_twice
+from volspill.models.panel import as_panel, markets_of, select_markets
+from volspill.models.results import Variable, label, status_variable
+from volspill.models.transmission.flow_tables import entries
+from volspill.models.transmission.regression import (
+    SPARE_ROWS,
+    Regression,
+    independent,
+    shared_sign,
+    usable_terms,
+    warn_of_lost_rows,
+)
+
+PREMIA = ("vrp", "drp", "jrp")
+# The kinds of term that each model has, besides the source's premium and the constant.
+MODELS = {"simple": (), "lags": ("lag",), "controls": ("control",), "controls_and_lags": ("control", "lag")}
+
+_LEADING = ("period", "model", "premium", "flow")
+VARIABLES = {
+    "coefficient": Variable(("term",), "as the flows, per unit of the term", "coefficient; NaN if left out"),
+    "std_error": Variable(("term",), "as the flows, per unit of the term", "standard error of the coefficient"),
+    "t_statistic": Variable(("term",), "1", "coefficient over its standard error"),
+    "p_value": Variable(("term",), "1", "two-sided p-value of a zero coefficient"),
+    "entry": Variable(("term",), "text", "coefficient, stars for 10, 5 and 1%, and (t statistic)"),
+    "adjusted_r_squared": Variable((), "1", "adjusted R squared"),
+    "observations": Variable((), "rows", "rows in the regression"),
+    "status": status_variable(),
+}
+
+
+class FlowRegressions(Regression):
+    """The settings of `flow_regressions`, and its computation."""
+
+    source: str | None = None
+    destinations: dict[str, str] = {}
+    own_premium: bool = True
+    lags: int = Field(0, ge=0, le=52)
+    flow_lags: int = Field(0, ge=0, le=52)
+
+    def arrange(self, flows: Any, premia: Any, controls: Any, local_controls: Any, regime: Any) -> xr.Dataset:
+        """The flows, and the `regressors` (date, premium, term, flow) as means over each flow's week or month."""
+        panel = as_panel(flows, "flows").dropna("date", how="all")
+        dates, names = panel["date"].to_numpy(), markets_of(panel)
+        require_dates(dates, "A flow regression")
+        enough_rows(WHOLE, len(dates), 2 + SPARE_ROWS, "the flows")
+        if (frequency := spacing(dates)) not in ("weekly", "monthly"):
+            raise InputError(f'Flows must be weekly or monthly, not {frequency}. Transform them, as by "weekly_sum".')
+        for name in self.destinations:
+            if name not in names:
+                raise InputError(f'destinations names "{name}", which is not a flow. {suggest(name, names)}')
+        panels = {name or "premium": own for name, own in named_panels(premia, "premia").items()}
+        source, markets = self._source(panels), [self.destinations.get(name, name) for name in names]
+
+        def means(series: xr.DataArray, lag: int, name: str) -> Array:
+            require_dates(series["date"].to_numpy(), f'"{name}"')
+            return period_means(series, *covered_days(dates, frequency, lag))
+
+        def by_premium(columns: list[str], lag: int) -> Array:
+            return np.stack([means(own_columns(own, columns), lag, name) for name, own in panels.items()], axis=1)
+
+        terms = [(f"{source} premium", "", by_premium([source] * len(names), 0))]
+        for lag in range(1, self.lags + 1):
+            terms.append((f"{source} premium, lag {lag}", "lag", by_premium([source] * len(names), lag)))
+        for lag in range(1, self.flow_lags + 1):
+            terms.append((f"flow, lag {lag}", "lag", means(panel, lag, "flows")[:, None]))
+        own = by_premium(["" if market == source and self.lags else market for market in markets], 1)
+        if self.own_premium and not np.isnan(own).all():
+            terms.append(("own premium, lag 1", "control", own))
+        found = self.control_series(controls, local_controls, markets)
+        terms += [(side.name, "control", means(side.panel, lag, side.name)[:, None]) for side, lag in found]
+        labels, kinds, blocks = zip(*terms, strict=True)
+        refuse_twice([*labels, "constant"], "terms")
+        variables = {
+            "flows": xr.DataArray(panel.to_numpy(), {"date": dates, "flow": np.array(names, object)}),
+            "regressors": (("date", "premium", "term", "flow"), np.stack(np.broadcast_arrays(*blocks), axis=2)),
+            "kinds": ("term", np.array(kinds, object)),
+            "premium": np.array(list(panels), object),
+            "term": np.array(labels, object),
+        }
+        if (regime := as_regime(regime)) is not None:
+            variables[CALM] = (("date", "flow"), _calm_periods(regime, markets, source, dates, frequency))
+        data = gathered(variables, panel, *panels.values(), *(side.panel for side, _ in found), regime)
+        return data.assign_attrs(source=source, frequency=frequency, sign=shared_sign(panels))
+
+    def _source(self, panels: Mapping[str, xr.DataArray]) -> str:
+        if not panels:
+            raise InputError('premia is empty. Give at least one, as in premia = {vrp = "vrp.premium"}.')
+        markets = list(dict.fromkeys(market for panel in panels.values() for market in markets_of(panel)))
+        if self.source is None and len(markets) > 1:
+            raise InputError(f"Set source to the market whose premia explain the flows: one of {', '.join(markets)}.")
+        source = self.source or markets[0]
+        for name, panel in panels.items():
+            select_markets(panel, [source], f'The premium "{name}"')
+        return source
+
+    def estimate(self, data: xr.Dataset) -> xr.Dataset:
+        samples, kinds, terms = self.samples(data), data["kinds"].to_numpy(), data["term"].to_numpy()
+        models = {name: np.isin(kinds, ["", *own]) for name, own in MODELS.items() if set(own) <= set(kinds)}
+        coords = {"period": list(samples), "model": list(models), "term": [*terms, "constant"]}
+        coords |= {dim: data[dim].to_numpy().tolist() for dim in ("premium", "flow")}
+        shape = tuple(len(coords[dim]) for dim in _LEADING)
+        values: dict[str, Any] = {name: np.full((*shape, len(terms) + 1), np.nan) for name in list(VARIABLES)[:4]}
+        values |= {"adjusted_r_squared": np.full(shape, np.nan)}
+        values |= {name: np.zeros(shape, np.int64) for name in ("observations", "status")}
+        flows, regressors = data["flows"].to_numpy(), data["regressors"].to_numpy()
+        for q, f in np.ndindex(shape[2:]):
+            own, subject = regressors[:, q, :, f], f"{coords['flow'][f]} on {coords['premium'][q]}"
+            known, ever = ~np.isnan(flows[:, f] + own[:, 0]), np.ones(len(terms), bool)
+            for p, (period, inside) in enumerate(samples.items()):
+                rows, used = known & (inside[:, f] if inside.ndim == 2 else inside), ever.copy()
+                if not enough_rows(period, int(rows.sum()), 2 + SPARE_ROWS, subject):
+                    values["status"][p, :, q, f], values["observations"][p, :, q, f] = TOO_FEW_OBSERVATIONS, rows.sum()
+                    continue
+                optional = ever & (kinds != "")
+                used[optional] = usable_terms(own[rows][:, optional], terms[optional], coords["flow"][f], period)
+                if period == WHOLE:
+                    ever, lacking = used, np.isnan(own[rows]) & used & (kinds == "control")
+                    lacking[:1] = False  # a lag has nothing before the first row
+                    counts = dict(zip(terms, lacking.sum(axis=0), strict=True))
+                    warn_of_lost_rows(counts, int(lacking.any(axis=1).sum()), coords["flow"][f])
+                for m, included in enumerate(models.values()):
+                    for name, value in self._fit(flows[rows, f], own[rows], used & included, subject, period).items():
+                        values[name][p, m, q, f] = value
+        values["entry"] = entries(values["coefficient"], values["t_statistic"], values["p_value"])
+        settings = self.recorded(FlowRegressions) | {key: data.attrs[key] for key in ("source", "frequency", "sign")}
+        return label("flow_regressions", VARIABLES, {n: values[n] for n in VARIABLES}, coords, settings, data, _LEADING)
+
+    def _fit(self, flow: Array, terms: Array, used: Array, subject: str, period: str) -> dict[str, Any]:
+        from scipy.special import stdtr
+
+        regressors = np.column_stack([terms[:, used], np.ones(len(flow))])
+        rows = ~np.isnan(regressors).any(axis=1)
+        flow, regressors = flow[rows], regressors[rows]
+        if not enough_rows(period, len(flow), regressors.shape[1] + SPARE_ROWS, subject):
+            return {"observations": len(flow), "status": TOO_FEW_OBSERVATIONS}
+        if not independent(np.column_stack([regressors, flow]), f"the regression of {subject}", period):
+            return {"observations": len(flow), "status": SINGULAR}
+        fit = self.regress(flow, regressors)
+        coefficient, error = np.full((2, len(used) + 1), np.nan)
+        coefficient[np.append(used, True)] = fit.coefficients
+        error[np.append(used, True)] = np.sqrt(np.diag(fit.covariance))
+        return {
+            "coefficient": coefficient,
+            "std_error": error,
+            "t_statistic": coefficient / error,
+            "p_value": 2 * stdtr(fit.freedom, -np.abs(coefficient / error)),
+            "adjusted_r_squared": fit.adjusted_r_squared,
+            "observations": len(flow),
+        }
+
+
+def period_means(panel: xr.DataArray, firsts: Array, lasts: Array) -> Array:
+    """Each column's mean from `firsts` to `lasts`. It is NaN in a span that the column has not finished."""
+    means = np.full((len(firsts), panel.shape[1]), np.nan)
+    last_weekdays = np.busday_offset(lasts.astype("M8[D]"), 0, roll="backward")
+    for i, column in enumerate(panel.to_numpy().T):
+        dates, values = panel["date"].to_numpy()[~np.isnan(column)], column[~np.isnan(column)]
+        if len(dates):
+            starts, stops = np.searchsorted(dates, firsts), np.searchsorted(dates, lasts, "right")
+            sums = np.add.reduceat(np.append(values, 0.0), np.column_stack([starts, stops]).ravel())[::2]
+            finished = (stops > starts) & (last_weekdays <= covered_days(dates[-1:], spacing(dates))[1])
+            means[finished, i] = sums[finished] / (stops - starts)[finished]
+    return means
+
+
+def _calm_periods(regime: xr.DataArray, markets: list[str], source: str, dates: Array, frequency: str) -> Array:
+    """Whether most weekdays of each flow's period are calm: in its own market, or failing that in the source."""
+    known = markets_of(regime)
+    columns = [market if market in known else source if len(known) > 1 else known[0] for market in markets]
+    firsts, lasts = covered_days(dates, frequency)
+    days = pd.bdate_range(firsts[0], lasts[-1]).to_numpy("M8[ns]")
+    calm = calm_on(select_markets(regime, columns, "regime"), days)
+    return period_means(xr.DataArray(calm.astype(float), {"date": days}, ("date", "market")), firsts, lasts) > 0.5
+
+
+def flow_regressions(
+    flows: Any, premia: Any, *, controls: Any = None, local_controls: Any = None, regime: Any = None, **settings: Any
+) -> xr.Dataset:
+    """Regress weekly or monthly flows on a source market's premia, with and without controls and lags.
+
+    Premia and controls are averaged over each flow's month, or over the seven days that end on its date.
+    `flow_table` and `flow_summary` lay the result out as Tables 5 to 14 of Hattori, Shim and Sugihara (2018).
+
+    Args:
+        flows: Flows by date and destination.
+        premia: A panel, a dict of panels, or the result of `premium` or `jump_diffusion`.
+        controls: Series for every regression: a frame with one a column, or a dict of series.
+        local_controls: A dict of panels, of which each flow takes its own market's column, if there is one.
+        regime: The result of `regimes`. Each flow's market's low-volatility weeks then serve as a period.
+        **settings: `source`; `destinations`, the market of each flow that is not named as one; `own_premium`
+            (True), whether that market's lagged premium is a control; `lags` of the source's premium and
+            `flow_lags` (0); `lagged`, the controls that enter one period back; `errors`, "robust", "hac" or
+            "classical"; `hac_lags`; `periods`.
+
+    Example:
+        >>> vs.flow_table(vs.flow_regressions(flows, {"vrp": vrp, "drp": drp, "jrp": jrp}, source="US"))
+    """
+    if isinstance(premia, xr.Dataset | xr.DataTree):
+        premia = {name: premia[name] for name in (*PREMIA, "premium") if name in premia} or premia
+    method = FlowRegressions(**settings)
+    return method.estimate(method.arrange(flows, premia, controls, local_controls, regime))

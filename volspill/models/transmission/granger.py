@@ -1,0 +1,91 @@
+"""`vs.granger`: Wald tests of whether one market's series helps to explain another's."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from volspill.kernels.jit import Array
+from volspill.kernels.status import SINGULAR, TOO_FEW_OBSERVATIONS
+from volspill.models.panel import as_panel, markets_of
+from volspill.models.results import Variable, label, status_variable
+from volspill.models.transmission.regression import Fit, independent
+from volspill.models.transmission.system import System
+
+TESTS = ("lags", "lags_and_same_day")
+_DIMS = ("period", "test", "receiver", "source")
+VARIABLES = {
+    "statistic": Variable(_DIMS, "1", "Wald statistic; over the restrictions, it is an F statistic"),
+    "p_value": Variable(_DIMS, "1", "p-value of no effect of the source on the receiver"),
+    "restrictions": Variable(("test",), "1", "coefficients tested"),
+    "observations": Variable(("period",), "rows", "rows in the regressions"),
+    "status": status_variable(*_DIMS),
+}
+
+
+class Granger(System):
+    """The settings of `granger`, and its computation."""
+
+    pairwise: bool = False
+
+    def estimate(self, data: xr.Dataset) -> xr.Dataset:
+        series, markets = data["series"].to_numpy(), markets_of(data)
+        n, width = len(markets), 2 if self.pairwise else len(markets)
+        samples = list(self.system_samples(data, 2 + self.lags * width))
+        outcomes = np.full((2, len(samples), len(TESTS), n, n), np.nan)
+        status = np.zeros(outcomes.shape[1:], int)
+        for p, sample in enumerate(samples):
+            status[p] = sample.status if sample.enough else TOO_FEW_OBSERVATIONS
+            for i, j in itertools.permutations(range(n), 2) if sample.enough else ():
+                included = [i, j] if self.pairwise else list(range(n))
+                outcome, past = series[sample.rows, i], self.regressors(series[:, included], sample, i)
+                with_today = np.column_stack([past, series[sample.rows, j]])
+                if not independent(np.column_stack([with_today, outcome]), f"{markets[i]}'s equation", sample.period):
+                    status[p, :, i, j] |= SINGULAR
+                    continue
+                tested = 1 + included.index(j) + width * np.arange(self.lags)
+                outcomes[:, p, 0, i, j] = _wald(self.regress(outcome, past), tested)
+                outcomes[:, p, 1, i, j] = _wald(self.regress(outcome, with_today), np.append(tested, -1))
+        values = {
+            "statistic": outcomes[0],
+            "p_value": outcomes[1],
+            "restrictions": [self.lags, self.lags + 1],
+            "observations": [len(sample.rows) for sample in samples],
+            "status": status,
+        }
+        coords = dict(zip(_DIMS, ([sample.period for sample in samples], TESTS, markets, markets), strict=True))
+        return label("granger", VARIABLES, values, coords, self.recorded(Granger), data)
+
+
+def _wald(fit: Fit, tested: Array) -> tuple[float, float]:
+    from scipy.special import fdtrc
+
+    errors = np.sqrt(np.diag(fit.covariance)[tested])
+    ratios = fit.coefficients[tested] / errors
+    statistic = ratios @ np.linalg.lstsq(fit.covariance[np.ix_(tested, tested)] / np.outer(errors, errors), ratios)[0]
+    return statistic, fdtrc(len(tested), fit.freedom, statistic / len(tested))
+
+
+def granger(
+    data: Any, *, controls: Any = None, local_controls: Any = None, regime: Any = None, **settings: Any
+) -> xr.Dataset:
+    """Granger tests between every two markets, for the whole sample and by period.
+
+    The test "lags" asks whether the source's lags enter the receiver's equation of a VAR. The test
+    "lags_and_same_day" adds the source's value on the day, as in Hattori, Shim and Sugihara (2018); that
+    shows a direction only if the source closes first.
+
+    Args:
+        data: Series by date and market.
+        controls: Exogenous series for every equation: a frame with one a column, or a dict of series.
+        local_controls: A dict of panels, of which each equation takes its own market's column.
+        regime: The result of `regimes`, whose low-volatility weeks then serve as a period.
+        **settings: `lags` (2); `pairwise` (False), to leave the other markets out; `errors`, "robust", "hac" or
+            "classical"; `hac_lags`; `lagged`, the controls that enter one row back; `carry_days` (7); `periods`.
+
+    Example:
+        >>> vs.granger(premia)["p_value"].sel(period="all", test="lags", source="US")
+    """
+    method = Granger(**settings)
+    return method.estimate(method.arrange_system(as_panel(data), controls, local_controls, regime))

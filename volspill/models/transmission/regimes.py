@@ -1,0 +1,127 @@
+"""`vs.regimes`: the two-state model of implied variance in Appendix C of Hattori, Shim and Sugihara (2018)."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from volspill.errors import ConvergenceWarning, InputError, warn
+from volspill.kernels.jit import Array
+from volspill.kernels.status import LONG_GAP, NO_DATA, NOT_CONVERGED
+from volspill.models.comovement.samples import CALM
+from volspill.models.panel import as_panel, day_numbers, markets_of, usual_max_gap
+from volspill.models.results import Variable, label, status_variable
+from volspill.models.transforms import transform
+from volspill.settings import Settings
+
+FEWEST_ROWS = 30
+_DATED, _STATES = ("date", "market"), ("market", "regime")
+VARIABLES = {
+    "probability": Variable(_DATED, "1", "smoothed probability of the high-volatility regime"),
+    "filtered_probability": Variable(_DATED, "1", "that probability from the rows so far, at the fitted parameters"),
+    CALM: Variable(_DATED, "1", "1 if the smoothed probability is at most the cut-off, else 0"),
+    "status": status_variable(*_DATED),
+    "mean": Variable(_STATES, "as the series", "mean in the regime"),
+    "stay_probability": Variable(_STATES, "1", "probability that the regime lasts another row"),
+    "observations": Variable(_STATES, "rows", "rows assigned to the regime"),
+    "std_deviation": Variable(("market",), "as the series", "standard deviation about the regime's mean"),
+    "log_likelihood": Variable(("market",), "1", "log-likelihood"),
+}
+
+
+class Regimes(Settings):
+    """The settings of `regimes`, and its computation."""
+
+    average: Literal["weekly", "monthly", "none"] = "weekly"
+    cutoff: float = Field(0.5, gt=0, lt=1)
+
+    def averaged(self, data: Any) -> xr.DataArray:
+        panel = as_panel(data)
+        if self.average == "none":
+            return panel.dropna("date", how="all")
+        return transform(panel, "weekly_mean" if self.average == "weekly" else "monthly_mean")
+
+    def fit_market(self, panel: xr.DataArray, market: str) -> xr.Dataset:
+        """The result for one market, on the dates of the whole panel."""
+        column, dates = panel.to_numpy()[:, markets_of(panel).index(market)], panel["date"].to_numpy()
+        known = ~np.isnan(column)
+        series = column[known]
+        if len(series) < FEWEST_ROWS:
+            rows = f"{len(series)} {'rows' if self.average == 'none' else f'{self.average} means'}"
+            raise InputError(f"{market} has {rows}, and the regime model needs {FEWEST_ROWS}. Add data.")
+        if len(np.unique(series)) < 3:
+            raise InputError(f"{market} takes fewer than three values, so its regimes cannot be fitted. Leave it out.")
+        centre, scale = series.mean(), series.std()
+        fit, converged = _best_fit((series - centre) / scale)
+        if not converged:
+            warn(f"The regime model of {market} did not converge. It may have only one regime.", ConvergenceWarning)
+        low, high = order = np.argsort(fit.params[2:4])
+        dated = np.full((2, len(dates)), np.nan)
+        dated[:, known] = fit.smoothed_marginal_probabilities[:, high], fit.filtered_marginal_probabilities[:, high]
+        dated = np.clip(dated, 0, 1)
+        calm = np.where(known, dated[0] <= self.cutoff, np.nan)
+        days = day_numbers(dates[known])
+        status = np.full(len(dates), NO_DATA)
+        status[known] = LONG_GAP * (np.diff(days, prepend=days[0]) > usual_max_gap(dates)) | NOT_CONVERGED * (
+            not converged
+        )
+        stays = np.array([fit.params[0], 1 - fit.params[1]])
+        values = {
+            "mean": centre + scale * fit.params[2:4][order],
+            "stay_probability": stays[[low, high]],
+            "observations": [np.sum(calm == 1), np.sum(calm == 0)],
+            "std_deviation": scale * np.sqrt(fit.params[4]),
+            "log_likelihood": fit.llf - len(series) * np.log(scale),
+        }
+        columns = {name: own[:, None] for name, own in zip(VARIABLES, (*dated, calm, status), strict=False)}
+        coords = {"date": dates, "market": [market], "regime": ["low", "high"]}
+        settings = {name: getattr(self, name) for name in Regimes.model_fields}
+        result = label("regimes", VARIABLES, columns | {k: [v] for k, v in values.items()}, coords, settings, panel)
+        for target in (result, result["probability"], result["filtered_probability"], result[CALM]):
+            target.attrs["looks_ahead"] = "known at the end of the sample"
+        return result
+
+
+def side_by_side(results: Sequence[xr.Dataset]) -> xr.Dataset:
+    return xr.concat(results, "market", data_vars="all", join="exact")
+
+
+def _best_fit(series: Array) -> tuple[Any, bool]:
+    """The likeliest of the fits to a standardised series from fixed starts, and whether it is a peak.
+
+    A start splits the rows at a value: the mean, for two common regimes, or a high one, for a rare crisis.
+    """
+    from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
+
+    model = MarkovRegression(series, k_regimes=2, trend="c", switching_variance=False)
+    found = []
+    with np.errstate(all="ignore"):
+        for split in (0.0, np.quantile(np.unique(series), 0.95)):
+            high = series > split
+            means = np.array([series[~high].mean(), series[high].mean()])
+            start = np.array([0.95, 0.15, *means, np.mean((series - means[high.astype(int)]) ** 2)])
+            found.append(model.fit(start, em_iter=5, maxiter=200, return_params=True, warn_convergence=False))
+        best = found[int(np.argmax(np.nan_to_num([model.loglike(params) for params in found], nan=-np.inf)))]
+        slope = model.score(model.untransform_params(best), transformed=False) / len(series)
+        return model.smooth(best, cov_type="none"), bool(np.abs(slope).max() < 1e-4)
+
+
+def regimes(data: Any, **settings: Any) -> xr.Dataset:
+    """High- and low-volatility regimes of each market, by a Markov switching mean.
+
+    x_t = mean[S_t] + e_t, where S_t is a two-state Markov chain and e_t is normal with one variance. Pass the
+    result as `regime=` to a correlation, Granger test, VAR or flow regression to use `low_volatility` as a period.
+
+    Args:
+        data: Implied variance by date and market.
+        **settings: `average`, "weekly" (the default), "monthly" or "none"; `cutoff` (0.5), the smoothed
+            probability above which a row is in the high-volatility regime.
+
+    Example:
+        >>> vs.regimes(iv**2)["low_volatility"]
+    """
+    method = Regimes(**settings)
+    panel = method.averaged(data)
+    return side_by_side([method.fit_market(panel, market) for market in markets_of(panel)])

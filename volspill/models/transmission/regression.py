@@ -1,0 +1,112 @@
+"""What the Granger tests, the VAR and the flow regressions share: controls, their gaps, and least squares."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from volspill.errors import AlignmentWarning, InputError, suggest, warn
+from volspill.kernels.jit import Array
+from volspill.models.comovement.long_run import newey_west_lags
+from volspill.models.comovement.samples import WHOLE, ByPeriod
+from volspill.models.comovement.side_series import SideSeries, side_series
+
+Errors = Literal["robust", "hac", "classical"]
+SPARE_ROWS = 10  # the fewest rows that a regression needs beyond its coefficients
+
+
+class Fit(NamedTuple):
+    coefficients: Array
+    covariance: Array
+    freedom: int
+    adjusted_r_squared: float
+
+
+class Regression(ByPeriod):
+    """`lagged` names the controls that enter one row back."""
+
+    lagged: list[str] = []
+    errors: Errors = "robust"
+    hac_lags: int | None = Field(None, ge=0, le=1000)
+
+    def control_series(
+        self, controls: Any, local_controls: Any, markets: Sequence[str]
+    ) -> list[tuple[SideSeries, int]]:
+        """Each control, named as its term, with its lag."""
+        found = side_series(controls, local_controls, markets, "controls")
+        groups = [series.group for series in found]
+        for name in self.lagged:
+            if name not in groups:
+                remedy = suggest(name, groups) if groups else "Add it to the controls."
+                raise InputError(f'lagged names "{name}", which is not a control. {remedy}')
+        return [
+            (series._replace(name=f"{series.name}, lag 1"), 1) if series.group in self.lagged else (series, 0)
+            for series in found
+        ]
+
+    def error_lags(self, rows: int) -> int:
+        if self.errors != "hac":
+            return 0
+        return newey_west_lags(rows) if self.hac_lags is None else min(self.hac_lags, rows - 1)
+
+    def regress(self, outcome: Array, regressors: Array) -> Fit:
+        """Least squares. Robust errors are White's or Newey and West's, times n / (n - k)."""
+        from statsmodels.regression.linear_model import OLS
+
+        options: dict[str, Any] = {"cov_type": "nonrobust" if self.errors == "classical" else "HC1"}
+        if lags := self.error_lags(len(outcome)):
+            options = {"cov_type": "HAC", "cov_kwds": {"maxlags": lags, "use_correction": True}}
+        scales = np.linalg.norm(regressors, axis=0)  # premia near 0.01 stand beside flows in millions
+        fit = OLS(outcome, regressors / scales, hasconst=True).fit(**options)
+        return Fit(
+            fit.params / scales, fit.cov_params() / np.outer(scales, scales), int(fit.df_resid), fit.rsquared_adj
+        )
+
+
+def usable_terms(values: Array, terms: Sequence[str], equation: str, period: str) -> Array:
+    """Which columns of `values` (row, term) can enter an equation: those that vary. It warns of the others."""
+    usable = np.zeros(len(terms), bool)
+    for k, term in enumerate(terms):
+        known = values[~np.isnan(values[:, k]), k]
+        usable[k] = len(known) and known.max() > known.min()
+        if not usable[k]:
+            where = "" if period == WHOLE else f' in the period "{period}"'
+            warn(
+                f'"{term}" is {"constant" if len(known) else "missing"} for {equation}{where}, so it is left out there.'
+            )
+    return usable
+
+
+def warn_of_lost_rows(lacking: Mapping[str, int], lost: int, equation: str = "") -> None:
+    """`lacking` counts the rows that each term lacks."""
+    if lost:
+        worst = max(lacking, key=lacking.__getitem__)
+        warn(
+            f'Dropped {lost:,} rows{equation and f" of {equation}"} that some regressor lacks ("{worst}" lacks the '
+            f"most, {lacking[worst]:,}).",
+            AlignmentWarning,
+        )
+
+
+def independent(columns: Array, subject: str, period: str) -> bool:
+    """Whether no column follows from the others. If one does, that is an error for the whole sample only."""
+    norms = np.linalg.norm(columns, axis=0)
+    roots = np.linalg.svd(columns / np.where(norms > 0, norms, 1), compute_uv=False)
+    if roots[-1] > 1e-9 * roots[0]:
+        return True
+    problem = f"one series or control follows from the others in {subject}"
+    if period == WHOLE:
+        raise InputError(f"Cannot estimate: {problem}. Leave out what is repeated or constant.")
+    warn(f'In the period "{period}", {problem}, so those results are missing.')
+    return False
+
+
+def shared_sign(panels: Mapping[str, xr.DataArray]) -> str | None:
+    """The sign convention of the premia that state one. Two conventions would flip results against each other."""
+    signs = {name: panel.attrs["sign"] for name, panel in panels.items() if "sign" in panel.attrs}
+    if len(set(signs.values())) > 1:
+        found = "; ".join(f"{name} is {sign}" for name, sign in signs.items())
+        raise InputError(f"The premia have opposite signs: {found}. Compute them with one sign.")
+    return next(iter(signs.values()), None)

@@ -1,0 +1,89 @@
+"""The equations of a VAR with exogenous controls, on the rows of each period."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from volspill.kernels.jit import Array
+from volspill.models.comovement.samples import (
+    WHOLE,
+    enough_rows,
+    gap_status,
+    gathered,
+    lagged_columns,
+    require_markets,
+    with_regime,
+)
+from volspill.models.comovement.side_series import require_same_axis
+from volspill.models.panel import align, day_numbers, markets_of, refuse_degenerate
+from volspill.models.transmission.regression import SPARE_ROWS, Regression, usable_terms, warn_of_lost_rows
+
+
+class Sample(NamedTuple):
+    """A period's rows of the prepared data, and each equation's controls on them."""
+
+    period: str
+    rows: Array
+    controls: list[Array]  # by market: (row, used term)
+    used: Array  # (market, term)
+    status: int
+    enough: bool
+
+
+class System(Regression):
+    """`carry_days` is how long a control keeps its last value, as over its own holidays."""
+
+    lags: int = Field(2, ge=1, le=60)
+    carry_days: int = Field(7, ge=0, le=400)
+
+    def arrange_system(self, panel: xr.DataArray, controls: Any, local_controls: Any, regime: Any) -> xr.Dataset:
+        """The aligned `series`, and `controls` (date, term, market) as each market's equation takes them."""
+        require_markets(panel, "A VAR")
+        panel = align(panel)
+        dates, markets = panel["date"].to_numpy(), markets_of(panel)
+        enough_rows(WHOLE, len(dates), self.lags + 2 + SPARE_ROWS)
+        refuse_degenerate(panel)
+        found = self.control_series(controls, local_controls, markets)
+        values = np.full((len(dates), len(found), len(markets)), np.nan)
+        for k, (series, lag) in enumerate(found):
+            require_same_axis(series.panel, series.name, panel)
+            values[lag:, k] = self._last_known(series.panel, dates[: len(dates) - lag])
+        terms = np.array([series.name for series, _ in found], object)
+        variables = {"series": panel, "controls": (("date", "term", "market"), values), "term": terms}
+        return with_regime(gathered(variables, panel, *(series.panel for series, _ in found)), regime)
+
+    def _last_known(self, panel: xr.DataArray, dates: Array) -> Array:
+        days, wanted = day_numbers(panel["date"].to_numpy()), day_numbers(dates)
+        values = np.full((len(dates), panel.shape[1]), np.nan)
+        for i, column in enumerate(panel.to_numpy().T):
+            if (known := ~np.isnan(column)).any():
+                last = np.searchsorted(days[known], wanted, "right") - 1
+                fresh = (last >= 0) & (wanted - days[known][last] <= self.carry_days)
+                values[fresh, i] = column[known][last[fresh]]
+        return values
+
+    def system_samples(self, data: xr.Dataset, coefficients: int) -> Iterator[Sample]:
+        """Each period's sample, for equations that have so many `coefficients` besides their controls."""
+        controls, dates = data["controls"].to_numpy(), data["date"].to_numpy()
+        terms, markets = data["term"].to_numpy(), markets_of(data)
+        ever = np.ones((len(markets), len(terms)), bool)
+        for period, inside in self.samples(data).items():
+            rows, used = np.flatnonzero(inside[self.lags :]) + self.lags, ever.copy()
+            if len(rows) >= coefficients + SPARE_ROWS:
+                for i, market in enumerate(markets):
+                    used[i, ever[i]] = usable_terms(controls[rows, :, i][:, ever[i]], terms[ever[i]], market, period)
+            lacking = (np.isnan(controls[rows]) & used.T).any(axis=2)
+            rows = rows[~lacking.any(axis=1)]
+            if period == WHOLE:
+                ever = used
+                warn_of_lost_rows(dict(zip(terms, lacking.sum(axis=0), strict=True)), len(lacking) - len(rows))
+            enough = enough_rows(period, len(rows), coefficients + int(used.sum(axis=1).max()) + SPARE_ROWS)
+            own = [controls[rows, :, i][:, used[i]] for i in range(len(markets))]
+            yield Sample(period, rows, own, used, gap_status(dates, rows, self.lags), enough)
+
+    def regressors(self, series: Array, sample: Sample, market: int) -> Array:
+        """The constant, the lags of `series` (date, any markets) and the market's controls, on the sample's rows."""
+        return np.hstack([lagged_columns(series, self.lags)[sample.rows - self.lags], sample.controls[market]])

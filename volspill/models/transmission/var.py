@@ -1,0 +1,203 @@
+"""`vs.transmission_var`: a VAR with exogenous controls in closing order, and its impulse responses."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from volspill.errors import InputError, suggest
+from volspill.kernels.jit import Array
+from volspill.kernels.status import EXPLOSIVE, SINGULAR, TOO_FEW_OBSERVATIONS
+from volspill.models.comovement.measures import Level
+from volspill.models.comovement.samples import gathered, require_dates
+from volspill.models.comovement.side_series import named_panels, require_same_axis
+from volspill.models.panel import align, as_panel, markets_of, select_markets
+from volspill.models.results import Variable, label, status_variable
+from volspill.models.svar.doubts import doubt_order
+from volspill.models.transmission.closing import closing_order
+from volspill.models.transmission.regression import Errors, independent, shared_sign
+from volspill.models.transmission.responses import (
+    classical_covariance,
+    fit_equations,
+    impulse_responses,
+    robust_covariance,
+)
+from volspill.models.transmission.system import Sample, System
+
+BASELINE = "baseline"
+MOST_COEFFICIENTS = 2500  # markets squared x lags; the bands need their whole covariance
+
+_RESPONSE = ("horizon", "receiver", "source")
+VARIABLES = {
+    "response": Variable(_RESPONSE, "as the receiver", "response to a shock of one standard deviation"),
+    "response_lower": Variable(_RESPONSE, "as the receiver", "lower end of the response's band"),
+    "response_upper": Variable(_RESPONSE, "as the receiver", "upper end of the response's band"),
+    "std_error": Variable(_RESPONSE, "as the receiver", "standard error of the response"),
+    "coefficient": Variable(("lag", "receiver", "source"), "as the series", "weight of the source's lag"),
+    "constant": Variable(("receiver",), "as the receiver", "constant of the equation"),
+    "control_coefficient": Variable(("receiver", "term"), "as the series", "weight of a control; NaN if left out"),
+    "covariance": Variable(("receiver", "source"), "as the series, squared", "covariance of the residuals"),
+    "largest_root": Variable((), "1", "modulus of the largest root; below 1 if responses die out"),
+    "observations": Variable((), "rows", "rows in the regressions"),
+    "status": status_variable(),
+}
+
+
+class TransmissionVAR(System):
+    """The settings of `transmission_var`, and its computation."""
+
+    order: list[str] | None = None
+    calendars: dict[str, str] = {}
+    sources: list[str] | None = Field(None, min_length=1)
+    horizon: int = Field(10, ge=1, le=250)
+    errors: Errors = "hac"
+    level: Level = 0.95
+
+    def arrange(self, series: Any, swap: Any, controls: Any, local_controls: Any, regime: Any) -> xr.Dataset:
+        """The system's data, with the series of each variant on the dates that all variants have."""
+        panel, swaps = as_panel(series), named_panels(swap, "swap")
+        markets = markets_of(panel)
+        self._check(markets, swaps)
+        sign = shared_sign({"the series": panel} | swaps)
+        replaced = {name: self._replaced(name, own, panel) for name, own in swaps.items()}
+        extra = [
+            own.assign_coords(market=[f"{name} of {m}" for m in markets_of(own)]) for name, own in replaced.items()
+        ]
+        joint = align(xr.concat([panel, *extra], "market", join="outer"))
+        data = self.arrange_system(panel.sel(date=joint["date"]), controls, local_controls, regime)
+        variants = np.repeat(data["series"].to_numpy()[:, None], 1 + len(swaps), axis=1)
+        for v, own in enumerate(replaced.values(), 1):
+            variants[:, v, [markets.index(market) for market in markets_of(own)]] = own.sel(date=joint["date"])
+        data = data.assign(variants=(("date", "variant", "market"), variants), variant=[BASELINE, *swaps])
+        notes = {"swapped": {name: markets_of(own) for name, own in replaced.items()} or None, "sign": sign}
+        return data.assign_attrs(gathered({}, *swaps.values()).attrs | data.attrs | notes)
+
+    def _check(self, markets: list[str], swaps: Mapping[str, xr.DataArray]) -> None:
+        if (size := len(markets) ** 2 * self.lags) > MOST_COEFFICIENTS:
+            raise InputError(
+                f"{len(markets)} markets with {self.lags} lags have {size:,} coefficients, and the limit is "
+                f"{MOST_COEFFICIENTS:,}. Take fewer markets or lags."
+            )
+        if self.order is not None and sorted(self.order) != sorted(markets):
+            raise InputError(f"order must name every market once ({', '.join(markets)}), not {self.order}.")
+        if self.calendars and (lacking := [market for market in markets if market not in self.calendars]):
+            raise InputError(f"calendars has no entry for {', '.join(lacking)}. Add one, or set order instead.")
+        if "" in swaps or BASELINE in swaps:
+            raise InputError(f'Give each swap a name other than "{BASELINE}", as in swap={{"drp": drp}}.')
+        if self.sources and not swaps:
+            raise InputError("sources says whose premia to swap, and there is no swap. Add one, or remove sources.")
+        for source in self.sources or []:
+            if source not in markets:
+                raise InputError(f'sources names "{source}", which is not a market. {suggest(source, markets)}')
+
+    def _replaced(self, name: str, swap: xr.DataArray, panel: xr.DataArray) -> xr.DataArray:
+        require_same_axis(swap, name, panel)
+        if self.sources and markets_of(swap) == ["series"] and len(self.sources) == 1:
+            return swap.assign_coords(market=self.sources)
+        sources = self.sources or [market for market in markets_of(swap) if market in markets_of(panel)]
+        if not sources:
+            raise InputError(f'swap "{name}" has {", ".join(markets_of(swap))}, and none of the markets. Rename it.')
+        return select_markets(swap, list(dict.fromkeys(sources)), f'swap "{name}"')
+
+    def estimate(self, data: xr.Dataset) -> xr.Dataset:
+        data = select_markets(data, self._closing_order(data))
+        markets, variants = markets_of(data), data["variants"].to_numpy()
+        samples = list(self.system_samples(data, 1 + (self.lags + 1) * len(markets)))
+        coords: dict[str, Any] = {
+            "period": [sample.period for sample in samples],
+            "variant": data["variant"].to_numpy(),
+            "horizon": np.arange(self.horizon + 1),
+            "lag": np.arange(1, self.lags + 1),
+            "receiver": markets,
+            "source": markets,
+            "term": data["term"].to_numpy(),
+        }
+        leading = ("period", "variant")
+        values = {
+            name: np.full([len(coords[dim]) for dim in leading + variable.dims], np.nan)
+            for name, variable in VARIABLES.items()
+        }
+        for p, v in np.ndindex(values["status"].shape):
+            for name, value in self._fit(variants[:, v], samples[p]).items():
+                values[name][p, v] = value
+            values["observations"][p, v] = len(samples[p].rows)
+        values["observations"] = values["observations"].astype(np.int64)
+        if not data.sizes["term"]:
+            del values["control_coefficient"]
+        settings = self.recorded(TransmissionVAR) | {"order": markets} | {k: data.attrs[k] for k in ("swapped", "sign")}
+        return label("transmission_var", VARIABLES, values, coords, settings, data, leading)
+
+    def _closing_order(self, data: xr.Dataset) -> list[str]:
+        markets = markets_of(data)
+        if self.order:
+            return self.order
+        if self.calendars:
+            require_dates(data["date"].to_numpy(), "Ordering by calendars")
+            return closing_order({market: self.calendars[market] for market in markets}, data["date"].to_numpy())
+        if not data.attrs.get("simulated"):
+            doubt_order(markets)
+        return markets
+
+    def _fit(self, series: Array, sample: Sample) -> dict[str, Any]:
+        from scipy.special import ndtri
+
+        if not sample.enough:
+            return {"status": TOO_FEW_OBSERVATIONS}
+        outcomes, n = series[sample.rows], series.shape[1]
+        regressors = [self.regressors(series, sample, market) for market in range(n)]
+        if not all(independent(np.hstack([own, outcomes]), "the VAR", sample.period) for own in regressors):
+            return {"status": SINGULAR}
+        fit = fit_equations(outcomes, regressors, self.lags)
+        classical = self.errors == "classical"
+        covariance = classical_covariance(fit) if classical else robust_covariance(fit, self.error_lags(len(outcomes)))
+        response, error = impulse_responses(fit, covariance, self.horizon)
+        margin, root = ndtri((1 + self.level) / 2) * error, fit.largest_root()
+        by_control = np.full(sample.used.shape, np.nan)
+        by_control[sample.used] = np.concatenate([own[1 + self.lags * n :] for own in fit.coefficients])
+        return {
+            "response": response,
+            "response_lower": response - margin,
+            "response_upper": response + margin,
+            "std_error": error,
+            "coefficient": fit.lag_matrices,
+            "constant": [own[0] for own in fit.coefficients],
+            "control_coefficient": by_control,
+            "covariance": fit.covariance,
+            "largest_root": root,
+            "status": sample.status | EXPLOSIVE * (root >= 1),
+        }
+
+
+def transmission_var(
+    data: Any,
+    *,
+    swap: Any = None,
+    controls: Any = None,
+    local_controls: Any = None,
+    regime: Any = None,
+    **settings: Any,
+) -> xr.Dataset:
+    """Impulse responses between markets, with bands, by period (section 5.2 of Hattori, Shim and Sugihara 2018).
+
+    y_t = c + A_1 y_(t-1) + ... + A_p y_(t-p) + controls_t + u_t. Shocks are identified by a Cholesky factor in
+    closing order, so a market moves those that closed before it only from the next day.
+
+    Args:
+        data: Series by date and market, such as variance risk premia.
+        swap: Panels by name, as `{"drp": drp, "jrp": jrp}`. Each gives a `variant` beside "baseline", in which
+            it replaces the series of the `sources`, by default of every market that it has.
+        controls: Exogenous series for every equation: a frame with one a column, or a dict of series.
+        local_controls: A dict of panels, of which each equation takes its own market's column, if there is one.
+        regime: The result of `regimes`, whose low-volatility weeks then serve as a period.
+        **settings: `order`, the markets from first to last close, or `calendars`, as `{"JP": "XTKS"}`, to find
+            it; with neither, the order of the data. `lags` (2); `horizon` (10); `level` (0.95); `errors`, "hac",
+            "robust" or "classical"; `hac_lags`; `sources`; `lagged`, the controls that enter one row back;
+            `carry_days` (7); `periods`.
+
+    Example:
+        >>> vs.transmission_var(vrp, order=["JP", "EU", "US"], swap={"jrp": jrp}, sources=["US"])["response"]
+    """
+    method = TransmissionVAR(**settings)
+    return method.estimate(method.arrange(data, swap, controls, local_controls, regime))
