@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from volspill.kernels.jit import Array
+from volspill.models.comovement.long_run import newey_west, newey_west_lags
 
 
 class Estimates(NamedTuple):
@@ -58,6 +59,5 @@ def long_run_variance(series: Array) -> float:
     limit = 1 - days**-0.5
     root = np.clip(series[1:] @ series[:-1] / spread, -limit, limit)
     rest = series[1:] - root * series[:-1]
-    lags = int(4 * (days / 100) ** (2 / 9))
-    total = rest @ rest + 2 * sum((1 - lag / (lags + 1)) * (rest[lag:] @ rest[:-lag]) for lag in range(1, lags + 1))
+    total = newey_west(rest[:, None], newey_west_lags(days)).item()
     return float(total / len(rest) / (1 - root) ** 2)

@@ -29,8 +29,10 @@ def gather(inputs: Mapping[str, Any]) -> xr.Dataset:
         if name.endswith("variance"):
             check_units(array, name.replace("continuous", "realized"), name)
     dates = np.unique(np.concatenate([array["date"].to_numpy() for array in arrays.values()]))
-    data = xr.Dataset({name: array.reindex(date=dates).drop_attrs() for name, array in arrays.items()})
-    data["listed"] = ("date", np.isin(dates, next(iter(arrays.values()))["date"].to_numpy()))
+    first = next(iter(arrays.values()))
+    variables = {name: (array.dims, _spread(array, dates)) for name, array in arrays.items()}
+    coords = {str(dim): labels.to_numpy() for dim, labels in first.coords.items()} | {"date": dates}
+    data = xr.Dataset({**variables, "listed": ("date", np.isin(dates, first["date"].to_numpy()))}, coords)
     data.attrs = {key: array.attrs[key] for array in arrays.values() for key in INHERITED if key in array.attrs}
     if "tail_measure" in data:
         _check_measures(data["tail_measure"])
@@ -49,6 +51,15 @@ def check_levels(moneyness: Array) -> None:
         )
 
 
+def _spread(array: xr.DataArray, dates: Array) -> Array:
+    """The values on `dates`, which include the array's own."""
+    if len(array) == len(dates):
+        return array.to_numpy()
+    values = np.full((len(dates), *array.shape[1:]), np.nan)
+    values[np.searchsorted(dates, array["date"].to_numpy())] = array.to_numpy()
+    return values
+
+
 def _labelled(data: Any, name: str) -> xr.DataArray:
     if isinstance(data, xr.Dataset | xr.DataTree) and name in data.data_vars:
         data = data[name]
@@ -63,10 +74,13 @@ def _as_cube(data: Any, name: str, dim: str) -> xr.DataArray:
     """A (date, market, `dim`) array, from such an array, a long frame, or one market's wide frame."""
     if not isinstance(data, xr.DataArray):
         data = _from_frame(data, name, dim)
-    if dim not in data.dims:
-        raise InputError(f"{name} must be by date, market and {dim}, not by {', '.join(map(str, data.dims))}.")
+    if dim not in data.dims or not data.size:
+        raise InputError(f"{name} must be by date, market and {dim}, and not empty. It is {dict(data.sizes)}.")
     if "market" not in data.dims:
         data = data.expand_dims("market") if "market" in data.coords else data.expand_dims(market=[_UNNAMED])
+    if dim == "interval" and data.dtype.kind == "f":  # `ticks` leaves room for a 25-hour session
+        used = ~np.isnan(data.variable.transpose(..., dim).to_numpy()).all(axis=tuple(range(data.ndim - 1)))
+        data = data.isel(interval=slice(np.flatnonzero(used).max(initial=0) + 1))
     markets = markets_of(data)
     panels = [
         as_panel(data.isel(market=column, drop=True).rename({dim: "market"}), f"{name} of {market}")
@@ -112,7 +126,8 @@ def _check_measures(measures: xr.DataArray) -> None:
 
 
 def _check_returns(data: xr.Dataset) -> None:
-    squares = np.nansum(data["returns"].to_numpy() ** 2, axis=2)
+    returns = data["returns"].to_numpy()
+    squares = np.sum(returns**2, axis=2, where=~np.isnan(returns))
     for market, total, continuous in zip(
         markets_of(data), squares.T, data["continuous_variance"].to_numpy().T, strict=True
     ):

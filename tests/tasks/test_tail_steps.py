@@ -1,0 +1,86 @@
+"""The example study of crash risk, with the two tail fits added as steps of their own."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+import xarray as xr
+
+import volspill as vs
+from tests.studies import assert_equals_fresh_backfill, stored, update, write_study
+from volspill.kernels.status import AFTER_LAST_FIT
+from volspill.models.tails.measures import option_tails
+from volspill.models.tails.premia import tail_premia
+from volspill.simulate.tail_files import write_tail_files
+from volspill.simulate.tails import tail_markets
+
+EXAMPLE = (Path(__file__).parents[2] / "examples/crash_risk.toml").read_text()
+FITS = """
+[outputs.priced]
+kind = "risk_neutral_tails"
+tail_measure = "options.tail_measure"
+refit = "monthly"
+
+[outputs.actual]
+kind = "physical_tails"
+returns = "ticks.returns"
+continuous_variance = "realized.continuous_variance"
+refit = "monthly"
+"""
+
+
+def test_the_example_finds_the_shared_crash_factor_and_equals_python(tmp_path):
+    data = tail_markets()
+    study = write_study(write_tail_files(data, tmp_path), EXAMPLE + FITS)
+    update(study)
+    ticks, options, realized, crash = (stored(study, step) for step in ("ticks", "options", "realized", "crash"))
+    np.testing.assert_allclose(ticks["returns"][:, :, :78], data["returns"], atol=1e-12)
+    assert crash["fear_index"].notnull().all()
+    assert (stored(study, "contagion")["mean_p_value_greater"] < 0.05).all()
+
+    files = {market: tmp_path / f"options/{market}.parquet" for market in data["market"].to_numpy()}
+    xr.testing.assert_equal(options, option_tails(files, rate=0.02))
+    expected = tail_premia(
+        tail_measure=options["tail_measure"],
+        implied_variance=options["variance"],
+        returns=ticks["returns"],
+        realized_variance=realized["rv"],
+        continuous_variance=realized["continuous_variance"],
+        refit="monthly",
+    )
+    xr.testing.assert_allclose(crash, expected, rtol=0, atol=1e-12)
+    assert all(crash.attrs[key] == value for key, value in expected.attrs.items())
+    for step in ("priced", "actual"):
+        part = stored(study, step).drop_vars("status").sel(date=crash["date"])
+        xr.testing.assert_equal(part, crash[list(part.data_vars)])
+    for step in ("options", "crash", "priced", "actual"):
+        table = pl.read_parquet(vs.export(stored(study, step), tmp_path / f"{step}.parquet"))
+        assert set(stored(study, step).data_vars) <= set(table.columns)
+
+
+def test_new_days_extend_the_fit_until_the_month_ends(tmp_path):
+    data = tail_markets(300, ["US"], jumps_a_year=100)
+    text = EXAMPLE.partition("[outputs.contagion]")[0].replace(', "EU", "UK"', "")
+    study = write_study(tmp_path, text + FITS)
+
+    def run_until(end):
+        days = data.sel(date=slice(end))
+        write_tail_files(days, tmp_path, option_days=days.sizes["date"] - 230)
+        return update(study).outputs["crash"].computed, stored(study, "crash")
+
+    _, before = run_until("2016-01-26")
+    computed, after = run_until("2016-01-27")
+    assert computed == 1
+    assert after.isel(date=slice(-1)).identical(before)
+    assert after["status"][-1] & AFTER_LAST_FIT and after["fear_index"][-1] > 0
+    assert_equals_fresh_backfill(study)
+
+    computed, refitted = run_until("2016-02-01")
+    assert computed == refitted.sizes["date"]
+    assert (refitted["risk_neutral_shape"] != after["risk_neutral_shape"]).all()
+    assert np.flatnonzero(refitted["status"] & AFTER_LAST_FIT).tolist() == [computed - 1]
+
+    write_study(tmp_path, text + "jump_threshold = 0.03\n")
+    with pytest.raises(vs.InputError, match=r"\[outputs.crash\] US, physical left tail: only \d+ returns"):
+        update(study)
