@@ -1,4 +1,4 @@
-"""The Kalman filter with forgetting factors for a VAR whose coefficients drift (Koop and Korobilis 2013).
+"""The Kalman filter with forgetting factors for a VAR whose coefficients drift (Koop and Korobilis 2014).
 
 There are n equations with k regressors each, laid out as in `var.lagged_rows`.
 """

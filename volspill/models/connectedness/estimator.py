@@ -96,6 +96,8 @@ class Connectedness(Settings):
             self.model.check_full_rank(self.span or rows, len(markets))
         if self.bootstrap and self.bootstrap.draws > (most := MOST_SHARES // (self.table_count() * len(markets) ** 2)):
             raise InputError(f"The bootstrap can hold at most {most:,} draws of tables this large. Ask for fewer.")
+        if self.bootstrap and (self.bootstrap.block or 1) > (most := (self.span or rows) // 4):
+            raise InputError(f"bootstrap.block may be at most {most}, a quarter of the rows. Shorten it.")
         dates = panel["date"].to_numpy()
         if self.span and self.span > rows:
             raise InputError(

@@ -1,4 +1,4 @@
-"""The quantile VAR of Ando, Greenwood-Nimmo and Shin (2022) and Chatziantoniou, Gabauer and Stenfors (2021)."""
+"""The quantile VAR of Chatziantoniou, Gabauer and Stenfors (2021)."""
 
 import math
 from typing import Any, Literal

@@ -1,0 +1,65 @@
+import tomllib
+
+import numpy as np
+import polars as pl
+import pytest
+import xarray as xr
+
+import volspill as vs
+from tests.studies import assert_equals_fresh_backfill, stored, update, write_long, write_study
+from volspill.simulate.daily import daily_markets
+from volspill.tasks import plan_rows
+from volspill.tasks.steps.connectedness import ConnectednessStep
+
+STEPS = {
+    "fivar": 'model = { kind = "fivar" }\nwindow = 110\nbootstrap = 20',
+    "given": 'model = { kind = "fivar", d = { US = 0.4, DE = 0.3, JP = 0.2 } }\nwindow = 100\nbands = [5]',
+    "tvp": 'model = { kind = "tvpvar", prior_rows = 60 }\nidentification = "all_orderings"',
+    "tails": 'model = { kind = "quantile_var", quantile = [0.1, 0.9] }\nwindow = 100\nbands = [5]',
+    "ridge": 'model = "ridge_var"\nwindow = 100',
+    "sparse": 'model = "elastic_net_var"\nwindow = 100',
+    "scales": 'model = { kind = "wavelet", levels = 2 }\nbootstrap = { draws = 300, level = 0.8 }\nseed = 3',
+}
+
+
+def study_of(folder, names):
+    tables = (f'[outputs.{name}]\nkind = "connectedness"\nseries = "daily.iv"\n{STEPS[name]}\n' for name in names)
+    head = 'markets = ["US", "DE", "JP"]\n[inputs.daily]\nkind = "daily"\npath = "daily.csv"\n'
+    return write_study(folder, head + "".join(tables))
+
+
+@pytest.fixture
+def iv():
+    return daily_markets(125, ["US", "DE", "JP"])[["iv"]]
+
+
+def test_updates_equal_python_and_a_backfill_in_other_chunks(tmp_path, iv, monkeypatch):
+    study = study_of(tmp_path, STEPS)
+    write_long(iv.isel(date=slice(118)), tmp_path / "daily.csv")
+    update(study)
+    iv["iv"][112, 1] += 1  # a correction, with the new days
+    write_long(iv, tmp_path / "daily.csv")
+    update(study)
+    for name, table in STEPS.items():
+        result = stored(study, name)
+        xr.testing.assert_allclose(result, vs.connectedness(iv["iv"], **tomllib.loads(table)), rtol=0, atol=1e-9)
+        exported = pl.read_csv(vs.export(result, tmp_path / f"{name}.csv", ["total"]))
+        np.testing.assert_allclose(exported["total"], result["total"].to_numpy().ravel())
+        assert vs.export(result, tmp_path / f"{name}.parquet").exists()
+    monkeypatch.setattr(plan_rows, "CHUNK_BYTES", 6000)
+    assert_equals_fresh_backfill(study)
+
+
+def test_a_new_day_costs_a_tvpvar_one_row_and_the_bootstrap_splits_into_parts(tmp_path, iv, monkeypatch):
+    study, calls = study_of(tmp_path, ["tvp", "scales"]), []
+    write_long(iv.isel(date=slice(-1)), tmp_path / "daily.csv")
+    update(study)
+
+    def recording(method):
+        return lambda step, data, what, context: calls.append(list(what)) or method(step, data, what, context)
+
+    for name in ("compute", "fit"):
+        monkeypatch.setattr(ConnectednessStep, name, recording(getattr(ConnectednessStep, name)))
+    write_long(iv, tmp_path / "daily.csv")
+    update(study)
+    assert sorted(calls) == [[0, 128], [124], [128, 128], [256, 44]]
