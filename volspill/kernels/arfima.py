@@ -1,9 +1,9 @@
-"""Regression with ARFIMA(p, d, q) errors, by conditional sum of squares (Beran 1995).
+"""Regression with ARFIMA(0, d, q) errors, by conditional sum of squares (Beran 1995).
 
-    (1 - ar(L)) (1 - L)^d (y - constant - slopes' x) = (1 + ma(L)) u,  with zeros before the first row.
+    (1 - L)^d (y - constant - slopes' x) = (1 + ma(L)) u,  with zeros before the first row.
 
-`data` is (1 + regressors, time): y, then each x. A `point` is d, the ar and ma coefficients, the constant and
-the slopes. All the filters commute, so every derivative of u is one more filter applied to u.
+Lags of y among the x make it ARFIMA(p, d, q). `data` is (1 + regressors, time): y, then each x. A `point` is d,
+the q ma coefficients, the constant and the slopes. The filters commute, so each derivative is one more filter.
 """
 
 import numpy as np
@@ -35,13 +35,18 @@ def _convolve(weights: Array, series: Array, result: Array) -> None:
 
 
 @kernel
-def _divide(series: Array, coefficients: Array, sign: float) -> None:
-    """Apply 1 / (1 + sign x coefficients(L)) in place."""
-    for t in range(1, series.shape[0] if coefficients.shape[0] else 0):
-        value = 0.0
-        for k in range(min(t, coefficients.shape[0])):
-            value += coefficients[k] * series[t - 1 - k]
-        series[t] -= sign * value
+def _divide(series: Array, ma: Array) -> None:
+    """Apply 1 / (1 + ma(L)) in place."""
+    if ma.shape[0] == 1:  # the usual case, whose recursion can stay in a register
+        coefficient, last = ma[0], 0.0
+        for t in range(series.shape[0]):
+            series[t] = last = series[t] - coefficient * last
+    elif ma.shape[0]:
+        for t in range(1, series.shape[0]):
+            value = 0.0
+            for k in range(min(t, ma.shape[0])):
+                value += ma[k] * series[t - 1 - k]
+            series[t] -= value
 
 
 @kernel
@@ -53,11 +58,9 @@ def _dot(first: Array, second: Array) -> float:
 
 
 @kernel
-def _invertible(coefficients: Array, sign: float) -> bool:
-    """Whether 1 + sign x coefficients(z) has all its roots outside the unit circle (the Schur-Cohn test)."""
-    a = np.empty(coefficients.shape[0])
-    for i in range(a.shape[0]):
-        a[i] = sign * coefficients[i]
+def _invertible(ma: Array) -> bool:
+    """Whether 1 + ma(z) has all its roots outside the unit circle (the Schur-Cohn test)."""
+    a = ma.copy()
     for order in range(a.shape[0], 0, -1):
         last = a[order - 1]
         if not abs(last) < 1:
@@ -69,18 +72,15 @@ def _invertible(coefficients: Array, sign: float) -> bool:
 
 
 @kernel
-def _residuals(data: Array, point: Array, p: int, q: int, work: Array) -> float:
+def _residuals(data: Array, point: Array, q: int, work: Array) -> float:
     """Set the point's regression coefficients to their best values, and return the sum of squares, or NaN.
 
     `work` (parameters + 1, time) gets the derivatives of u by those coefficients, and u in its last row.
     """
     k, count = data.shape
-    first, u = 1 + p + q, work[point.shape[0]]
+    first, u = 1 + q, work[point.shape[0]]
     weights = fractional_weights(point[0], count)
-    for t in range(count - 1, 0, -1):
-        for i in range(min(t, p)):
-            weights[t] -= point[1 + i] * weights[t - 1 - i]
-    _divide(weights, point[1 + p : first], 1.0)
+    _divide(weights, point[1:first])
     _convolve(weights, data[0], u)
     total = 0.0
     for t in range(count):
@@ -105,42 +105,41 @@ def _residuals(data: Array, point: Array, p: int, q: int, work: Array) -> float:
 
 
 @kernel
-def _filter_derivatives(series: Array, point: Array, p: int, q: int, result: Array) -> None:
-    """Fill rows of `result` with log(1 - L), -L^i / (1 - ar(L)) and -L^j / (1 + ma(L)) of `series`."""
+def _filter_derivatives(series: Array, point: Array, q: int, result: Array) -> None:
+    """Fill rows of `result` with log(1 - L), then each -L^j / (1 + ma(L)), of `series`."""
     count = series.shape[0]
     logarithm = np.zeros(count)
     for t in range(1, count):
         logarithm[t] = -1.0 / t
     _convolve(logarithm, series, result[0])
-    for row in range(1, 1 + p + q):
-        lag = row if row <= p else row - p
+    for lag in range(1, 1 + q):
         for t in range(count):
-            result[row, t] = -series[t - lag] if t >= lag else 0.0
-        _divide(result[row], point[1 : 1 + p] if row <= p else point[1 + p : 1 + p + q], -1.0 if row <= p else 1.0)
+            result[lag, t] = -series[t - lag] if t >= lag else 0.0
+        _divide(result[lag], point[1 : 1 + q])
 
 
 @kernel
-def _derivatives(point: Array, p: int, q: int, work: Array, gradient: Array, hessian: Array) -> None:
+def _derivatives(point: Array, q: int, work: Array, gradient: Array, hessian: Array) -> None:
     """The exact derivatives of half the sum of squares, from the `work` that `_residuals` left."""
     n, count = point.shape[0], work.shape[1]
-    u, backwards, adjoint = work[n], np.empty(count), np.empty((1 + p + q, count))
-    _filter_derivatives(u, point, p, q, work)
+    u, backwards, adjoint = work[n], np.empty(count), np.empty((1 + q, count))
+    _filter_derivatives(u, point, q, work)
     for t in range(count):  # a filter's transpose is the same filter run backwards in time
         backwards[t] = u[count - 1 - t]
-    _filter_derivatives(backwards, point, p, q, adjoint)
+    _filter_derivatives(backwards, point, q, adjoint)
     for a in range(n):
         gradient[a] = _dot(work[a], u)
-        if a <= p + q:
+        if a <= q:
             for t in range(count):
                 backwards[t] = adjoint[a, count - 1 - t]
         for b in range(a, n):
-            # u is linear in the ar coefficients and in the regression, and divided by the ma polynomial.
-            times = 0 if a > p + q or (a >= 1 and b <= p) else 2 if a > p and b <= p + q else 1
+            # u is linear in the regression, and divided by the ma polynomial.
+            times = 0 if a > q else 2 if a >= 1 and b <= q else 1
             hessian[a, b] = hessian[b, a] = _dot(work[a], work[b]) + times * _dot(backwards, work[b])
 
 
 @kernel
-def fit_arfima(data: Array, start: Array, p: int, q: int, box: Array) -> tuple[Array, Array, Array, int]:
+def fit_arfima(data: Array, start: Array, q: int, box: Array) -> tuple[Array, Array, Array, int]:
     """The nearest minimum from `start` inside `box` (2, parameters), by Newton's method.
 
     Returns the point, the residuals u, the Hessian of half the sum of squares, and a status.
@@ -148,20 +147,20 @@ def fit_arfima(data: Array, start: Array, p: int, q: int, box: Array) -> tuple[A
     n = start.shape[0]
     point, gradient, hessian = start.copy(), np.empty(n), np.zeros((n, n))
     work, spare = np.empty((n + 1, data.shape[1])), np.empty((n + 1, data.shape[1]))
-    squares = _residuals(data, point, p, q, work)
-    if not 0 < squares < np.inf:
+    squares = _residuals(data, point, q, work)
+    if not 1e-20 * _dot(data[0], data[0]) < squares < np.inf:  # a perfect fit leaves only rounding
         return point, work[n], hessian, SINGULAR
     status, damping, moved = NOT_CONVERGED, 0.0, True
     for _ in range(_MOST_STEPS):
         if moved:
-            _derivatives(point, p, q, work, gradient, hessian)
+            _derivatives(point, q, work, gradient, hessian)
         trial, decrement = bounded_step(point, gradient, hessian, box, damping)
         if not decrement > 1e-14 * squares:
             status = 0 if decrement >= 0 else NOT_CONVERGED
             break
-        moved = _invertible(trial[1 : 1 + p], -1.0) and _invertible(trial[1 + p : 1 + p + q], 1.0)
+        moved = _invertible(trial[1 : 1 + q])
         if moved:
-            tried = _residuals(data, trial, p, q, spare)
+            tried = _residuals(data, trial, q, spare)
             moved = tried <= squares * (1 + 1e-13)
             if moved:
                 point, squares, work, spare = trial, tried, spare, work

@@ -34,7 +34,7 @@ def fit_arfimax(variances: Array, returns: Array, horizon: int) -> tuple[Array, 
     point, shocks, status, least = start, data[0], SINGULAR, np.inf
     for d, delta in _STARTS:
         start[D], start[DELTA] = d, delta
-        found, residuals, _, outcome = fit_arfima(data, start, np.int64(0), np.int64(1), box)
+        found, residuals, _, outcome = fit_arfima(data, start, np.int64(1), box)
         squares = 0.0
         for t in range(count):
             squares += residuals[t] ** 2

@@ -9,7 +9,15 @@ from pydantic import Field
 
 from volspill.errors import ConvergenceWarning, InputError, warn
 from volspill.kernels.jit import Array
-from volspill.kernels.status import AT_BOUND, NO_DATA, NONSTATIONARY, NOT_CONVERGED, SINGULAR, TOO_FEW_OBSERVATIONS
+from volspill.kernels.status import (
+    AT_BOUND,
+    EXPLOSIVE,
+    NO_DATA,
+    NONSTATIONARY,
+    NOT_CONVERGED,
+    SINGULAR,
+    TOO_FEW_OBSERVATIONS,
+)
 from volspill.models.memory.orders import LARGEST_ROOT, MOST_ROWS, ROWS_A_PARAMETER, Fit, fit_orders
 from volspill.models.memory.series import Series, each_series, stacked, unaligned
 from volspill.models.panel import as_panel, markets_of, select_markets, show_date
@@ -34,7 +42,7 @@ VARIABLES = {
     "ar_order": Variable((), "1", "p, the number of autoregressive lags"),
     "ma_order": Variable((), "1", "q, the number of moving-average lags"),
     "sigma": Variable((), "units of the series", "standard deviation of the innovations"),
-    "log_likelihood": Variable((), "1", "Gaussian log likelihood, given zeros before the first row"),
+    "log_likelihood": Variable((), "1", "Gaussian log likelihood, given the first max_ar rows"),
     "bic": Variable((), "1", "Bayesian information criterion"),
     "start": Variable((), "row", "first date"),
     "end": Variable((), "row", "last date"),
@@ -86,43 +94,50 @@ class Arfima(Settings):
         if fit.status & NOT_CONVERGED:
             span = f"{show_date(series.dates[0])} to {show_date(series.dates[-1])}"
             warn(f"ARFIMA did not converge for {series.market}, {span}. Try lower orders.", ConvergenceWarning)
-        errors = _standard_errors(fit)
+        estimates, errors = _reported(fit)
         reach = NormalDist().inv_cdf(0.5 + self.level / 2) * errors
-        for suffix, point in (("", fit.point), ("_lower", fit.point - reach), ("_upper", fit.point + reach)):
+        for suffix, point in (("", estimates), ("_lower", estimates - reach), ("_upper", estimates + reach)):
             result["d" + suffix], result["mean" + suffix] = point[0], centre + spread * point[-1]
             result["ar" + suffix][: fit.p], result["ma" + suffix][: fit.q] = np.split(point[1:-1], [fit.p])
-        rescaling = 2 * rows * np.log(spread)
+        rescaling = 2 * len(fit.residuals) * np.log(spread)
         status = fit.status | (NONSTATIONARY if fit.point[0] >= 0.5 else 0) | series.gap_status()
-        status |= (AT_BOUND if _near_unit_root(fit.ar, fit.ma) else 0) | (SINGULAR if np.isnan(errors[0]) else 0)
+        status |= (AT_BOUND if _largest_root(fit.ma) >= LARGEST_ROOT else 0) | (SINGULAR if np.isnan(errors[0]) else 0)
+        status |= EXPLOSIVE if _largest_root(-fit.ar) >= 1 else 0
         return result | {
             "std_error": errors[0],
             "ar_order": float(fit.p),
             "ma_order": float(fit.q),
             "sigma": spread * np.sqrt(fit.variance),
             "log_likelihood": -(fit.deviance() + rescaling) / 2,
-            "bic": fit.criterion(np.log(rows)) + rescaling,
+            "bic": fit.criterion(np.log(len(fit.residuals))) + rescaling,
             "status": status,
         }
 
     def _choose(self, standard: Array) -> Fit | None:
-        fits = fit_orders(standard, range(self.max_ar + 1), range(self.max_ma + 1), 1.0)
+        fits = fit_orders(standard, self.max_ar, self.max_ma, 1.0)
         if not self.select:
             return next((fit for fit in fits if (fit.p, fit.q) == (self.max_ar, self.max_ma)), None)
         # Conditional least squares rewards moving-average roots at the unit circle, however few rows support them.
-        sound = [fit for fit in fits if not fit.status & NOT_CONVERGED and not _near_unit_root(np.empty(0), fit.ma)]
-        return min(sound or fits, key=lambda fit: fit.criterion(np.log(len(standard))), default=None)
+        sound = [fit for fit in fits if not fit.status & NOT_CONVERGED and _largest_root(fit.ma) < LARGEST_ROOT]
+        sound = [fit for fit in sound if _largest_root(-fit.ar) < 1]
+        return min(sound or fits, key=lambda fit: fit.criterion(np.log(len(fit.residuals))), default=None)
 
 
-def _near_unit_root(ar: Array, ma: Array) -> bool:
-    roots = np.concatenate([np.roots(np.r_[1, -ar]), np.roots(np.r_[1, ma])])
-    return bool((np.abs(roots) >= LARGEST_ROOT - 1e-12).any())
+def _largest_root(coefficients: Array) -> float:
+    """The largest inverse root of 1 + coefficients(z), in modulus."""
+    return float(np.abs(np.roots(np.r_[1, coefficients])).max(initial=0))
 
 
-def _standard_errors(fit: Fit) -> Array:
-    """From the observed information; NaN unless the fit is at a true minimum in every direction."""
+def _reported(fit: Fit) -> tuple[Array, Array]:
+    """d, ar, ma and the mean, and their standard errors from the observed information, if that has an inverse."""
+    constant, reversion = 1 + fit.q, 1 - fit.ar.sum()
+    mean = fit.point[constant] / reversion if reversion > 0 else np.nan
+    estimates = np.r_[fit.point[0], fit.ar, fit.ma, mean]
     if not np.linalg.eigvalsh(fit.hessian)[0] > 0:
-        return np.full(len(fit.point), np.nan)
-    return np.sqrt(fit.variance * np.diag(np.linalg.inv(fit.hessian)))
+        return estimates, np.full(len(estimates), np.nan)
+    slopes = np.eye(len(estimates))[np.r_[0, constant + 1 : len(estimates), 1 : constant + 1]]
+    slopes[-1, constant:] = np.r_[1, np.full(fit.p, mean)] / reversion
+    return estimates, np.sqrt(fit.variance * np.einsum("ij,jk,ik->i", slopes, np.linalg.inv(fit.hessian), slopes))
 
 
 def segmented(data: Any, segments: Any) -> xr.Dataset:

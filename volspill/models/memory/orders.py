@@ -10,7 +10,7 @@ from volspill.kernels.status import NOT_CONVERGED, SINGULAR
 
 # The filters cost time in the square of the rows.
 MOST_ROWS = 20_000
-# A lone coefficient stops here; a root of a longer polynomial is doubtful from here on.
+# Inverse roots are doubtful from here on, and a lone moving-average coefficient stops here.
 LARGEST_ROOT = 0.99
 ROWS_A_PARAMETER = 5
 
@@ -20,18 +20,18 @@ class Fit(NamedTuple):
 
     p: int
     q: int
-    point: Array  # d, the ar and ma coefficients, and the mean
+    point: Array  # d, the ma coefficients, the constant and the ar coefficients
     residuals: Array
     hessian: Array  # of half the sum of squares
     status: int
 
     @property
     def ar(self) -> Array:
-        return self.point[1 : 1 + self.p]
+        return self.point[2 + self.q :]
 
     @property
     def ma(self) -> Array:
-        return self.point[1 + self.p : -1]
+        return self.point[1 : 1 + self.q]
 
     @property
     def variance(self) -> float:
@@ -46,27 +46,33 @@ class Fit(NamedTuple):
         return self.deviance() + penalty * (len(self.point) + 1)
 
 
-def fit_orders(standard: Array, ar_orders: range, ma_orders: range, highest_d: float) -> list[Fit]:
-    """The best fit found for each order that the rows can bear, lowest first. Failed fits are left out."""
+def fit_orders(standard: Array, max_ar: int, max_ma: int, highest_d: float) -> list[Fit]:
+    """The best fit found for each order that the rows can bear, lowest first. Failed fits are left out.
+
+    All fits explain the same rows, and take those before as given. Were these taken as zero, a persistent
+    series that starts far from its mean would pass for one of higher d.
+    """
+    spare = len(standard) // ROWS_A_PARAMETER - 2
+    max_ar = min(max_ar, spare)
+    lagged = np.array([standard[max_ar - lag : len(standard) - lag] for lag in range(max_ar + 1)])
     fits: dict[tuple[int, int], Fit] = {}
-    for p in ar_orders:
-        for q in ma_orders:
-            if (p, q) != (ar_orders[0], ma_orders[0]) and len(standard) < ROWS_A_PARAMETER * (p + q + 2):
-                continue
+    for p in range(max_ar + 1):
+        for q in range(min(max_ma, spare - p) + 1):
             box = np.repeat([[-np.inf], [np.inf]], p + q + 2, axis=1)
             box[:, 0] = -0.5, highest_d
-            for order, place in ((p, 1), (q, 1 + p)):
-                if order == 1:
-                    box[:, place] = -LARGEST_ROOT, LARGEST_ROOT
-            found = [Fit(p, q, *fit_arfima(standard[None], start, p, q, box)) for start in _starts(p, q, fits)]
+            if q == 1:
+                box[:, 1] = -LARGEST_ROOT, LARGEST_ROOT
+            starts = (np.pad(start, (0, p + q + 2 - len(start))) for start in _starts(p, q, fits, highest_d))
+            found = [Fit(p, q, *fit_arfima(lagged[: p + 1], start, q, box)) for start in starts]
             if found := [fit for fit in found if not fit.status & SINGULAR]:
                 fits[p, q] = min(found, key=lambda fit: (fit.status & NOT_CONVERGED, round(fit.deviance(), 6)))
     return list(fits.values())
 
 
-def _starts(p: int, q: int, fits: dict[tuple[int, int], Fit]) -> list[Array]:
-    """The fits one order lower. Persistence may lie in d or in an ar root, so each gets a start of its own."""
-    starts = [np.insert(fits[p - 1, q].point, p, 0.0)] if (p - 1, q) in fits else []
-    starts += [np.insert(fits[p, q - 1].point, p + q, 0.0)] if (p, q - 1) in fits else []
-    starts = starts or [np.r_[0.4, np.zeros(p + q + 1)]]
-    return [*starts, np.r_[0.0, 0.8, np.zeros(p + q)]] if p else starts
+def _starts(p: int, q: int, fits: dict[tuple[int, int], Fit], highest_d: float) -> list[Array]:
+    """Values of d and the ma coefficients to start from: those of the fits one order lower.
+
+    Persistence may lie in d or in an ar root, so low and high d get starts of their own.
+    """
+    lower = [fits[order].point[: 1 + order[1]] for order in ((p - 1, q), (p, q - 1)) if order in fits]
+    return [*lower, np.array([0.0] if p else [0.8 * highest_d])]

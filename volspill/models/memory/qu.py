@@ -11,7 +11,7 @@ from volspill.kernels.jit import Array
 from volspill.kernels.qu import qu_statistics
 from volspill.kernels.status import NOT_CONVERGED, SINGULAR
 from volspill.kernels.whittle import whittle_minimum
-from volspill.models.memory.orders import MOST_ROWS, fit_orders
+from volspill.models.memory.orders import LARGEST_ROOT, MOST_ROWS, fit_orders
 from volspill.models.memory.series import LowFrequencies, Series, each_series, periodogram, stacked, unaligned
 from volspill.models.panel import markets_of
 from volspill.models.results import Variable, label, status_variable
@@ -82,11 +82,11 @@ def prewhiten(standard: Array) -> tuple[Array, float, float, int]:
     """
     from scipy.signal import lfilter
 
-    fits = fit_orders(standard, range(2), range(2), 0.5)
+    fits = fit_orders(standard, 1, 1, 0.5)
     if not fits:
         return standard, 0.0, 0.0, SINGULAR
     fit = min(fits, key=lambda fit: fit.criterion(2.0))
-    ar, ma = float(fit.ar.sum()), float(fit.ma.sum())
+    ar, ma = float(np.clip(fit.ar.sum(), -LARGEST_ROOT, LARGEST_ROOT)), float(fit.ma.sum())
     return lfilter([1, -ar], [1, ma], standard), ar, ma, fit.status & NOT_CONVERGED
 
 
