@@ -8,6 +8,7 @@ import sys
 import numpy as np
 
 from benchmarks import timing  # noqa: F401
+from volspill.errors import collect_warnings
 from volspill.models.realized.variance import realized_variance
 from volspill.models.tails import physical, risk_neutral
 from volspill.models.tails.moments import fit_option_tail
@@ -26,15 +27,16 @@ def one_run(seed, design):
     """(covered or not, estimate, truth) by parameter and side."""
     data = tail_markets(DAYS, ["US"], seed=seed, **design)
     continuous = realized_variance(data.assign(open=data["close"]))["continuous_variance"]
-    fit = dict(physical.physical_tails(returns=data["returns"], continuous_variance=continuous).data_vars)
+    with collect_warnings():  # of the diffusive share, which is reported
+        fit = dict(physical.physical_tails(returns=data["returns"], continuous_variance=continuous).data_vars)
     fit |= risk_neutral.risk_neutral_tails(data["tail_measure"]).data_vars
     lower, estimate, upper = (np.array([fit[p + end][0] for p in PARAMETERS]) for end in ("_lower", "", "_upper"))
     truth = np.array([data[p][0] for p in PARAMETERS])
     return np.array([(lower <= truth) & (truth <= upper), estimate, truth]), fit["diffusive_share"].mean().item()
 
 
-def coverage(runs):
-    for title, design in DESIGNS.items():
+def coverage(most_runs):
+    for runs, (title, design) in zip((most_runs, max(most_runs // 4, 1)), DESIGNS.items(), strict=True):
         outcomes, shares = zip(*(one_run(seed, design) for seed in range(runs)), strict=True)
         print(f"{runs} runs of {DAYS} days, {title}; diffusive_share {np.mean(shares):.3f}")
         for name, (covered, estimate, truth) in zip(PARAMETERS, np.mean(outcomes, 0).swapaxes(0, 1), strict=True):

@@ -4,7 +4,6 @@ from scipy import signal, stats
 
 from tests.naive import tails as naive
 from volspill import InputError
-from volspill.models.tails.gmm import long_run_variance
 from volspill.models.tails.moments import fit_option_tail, fit_return_tail
 from volspill.models.tails.pareto import ParetoTail
 from volspill.simulate.tail_prices import put_prices
@@ -62,9 +61,12 @@ def test_standard_errors_of_independent_jumps_are_those_of_the_likelihood(shape)
 
 
 @pytest.mark.parametrize("root", [0.0, 0.95])
-def test_long_run_variance_of_an_autoregression(root):
-    series = signal.lfilter([1], [1, -root], np.random.default_rng(0).standard_normal(100_000))
-    assert long_run_variance(series) == pytest.approx((1 - root) ** -2, rel=0.15)
+def test_the_intensity_error_allows_for_persistence_under_noise(root):
+    days, random = 100_000, np.random.default_rng(0)
+    slow = signal.lfilter([0.02], [1, -root], random.standard_normal(days))
+    intensity = 1 + slow + 0.05 * random.standard_normal(days)
+    fit = fit_option_tail(np.outer(intensity, OPTION_TAILS[0].tail_measure(MONEYNESS[0])), MONEYNESS[0], 0.95)
+    assert fit.std_error[2] == pytest.approx(np.hypot(0.02 / (1 - root), 0.05) / np.sqrt(days), rel=0.2)
 
 
 @pytest.mark.parametrize("means", [[0.02, 0.02, 0.02], [0.01, 0.02, 0.03], [0.03, 0.028, 0.01], [0.03, 0.001, 0.001]])
@@ -103,3 +105,9 @@ def test_simulated_prices_equal_monte_carlo_and_tend_to_appendix_b():
     soon = _puts(MONEYNESS.ravel(), 1e-4, 0.1, OPTION_INTENSITIES) - np.maximum(MONEYNESS.ravel() - 1, 0)
     limit = [i * tail.tail_measure(k) for i, tail, k in zip(OPTION_INTENSITIES, OPTION_TAILS, MONEYNESS, strict=True)]
     np.testing.assert_allclose(soon / 1e-4, np.ravel(limit), rtol=0.02)
+
+
+def test_days_that_are_all_alike_have_no_sampling_error():
+    for intensity in np.linspace(0.5, 1.5, 11):
+        measures = np.tile(intensity * OPTION_TAILS[0].tail_measure(MONEYNESS[0]), (30, 1))
+        assert not fit_option_tail(measures, MONEYNESS[0], 0.95).std_error.any()

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 from tests.naive import tails as naive
-from volspill import InputError
+from volspill import DataWarning, InputError
 from volspill.kernels.status import AFTER_LAST_FIT, FLOORED, LONG_GAP, NO_DATA
 from volspill.models.tails.physical import physical_tails
 from volspill.models.tails.premia import tail_premia
@@ -92,7 +92,8 @@ def test_a_missing_price_costs_one_side_of_one_day(data):
 
 def test_a_negative_intensity_is_floored_and_a_gap_is_flagged():
     data = tail_markets(500, ["US"], volatility=0.2).drop_isel(date=range(200, 220))
-    result = physical_tails(returns=data["returns"], continuous_variance=data["variance"], jump_threshold=0.003)
+    with pytest.warns(DataWarning, match="US: diffusion alone would give"):
+        result = physical_tails(returns=data["returns"], continuous_variance=data["variance"], jump_threshold=0.003)
     assert (result["physical_intercept"] < 0).all()
     assert (result["diffusive_share"] > 0.5).all()
     zero = result["physical_intensity"] == 0

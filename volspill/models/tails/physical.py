@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field, PositiveInt
 
+from volspill.errors import warn
 from volspill.kernels.jit import Array
 from volspill.kernels.status import FLOORED, LONG_GAP, NO_DATA
 from volspill.models.panel import markets_of, spans_gap
@@ -45,6 +46,7 @@ VARIABLES = declare_parameters(PARAMETERS) | {
     ),
     "status": status_variable(*DAILY),
 }
+_MOSTLY_JUMPS = 0.1  # the largest diffusive share that passes without a warning
 
 
 class PhysicalTails(TailMethod):
@@ -72,12 +74,19 @@ class PhysicalTails(TailMethod):
         fit = fit_each_tail(markets_of(sample), "physical", list(PARAMETERS), fit_tail)
         beyond = (returns < -self.jump_threshold, returns > self.jump_threshold)
         jumps = np.column_stack([(side.sum(axis=2) * usable).sum(axis=0) for side in beyond])
+        diffusive = self._normal_exceedances(variance, intervals * usable)[:, None] / jumps
+        for market, share in zip(markets_of(sample), diffusive.max(axis=1), strict=True):
+            if share > _MOSTLY_JUMPS:
+                warn(
+                    f"{market}: diffusion alone would give {min(share, 1):.0%} of the returns beyond jump_threshold = "
+                    f"{self.jump_threshold:g}, which biases the physical tails. Raise it, if that leaves enough jumps."
+                )
         line = self._line(sample, fit)[0]
         days = usable.sum(axis=0)
         return fit | {
             "tick_days": days,
             "jumps": jumps,
-            "diffusive_share": self._normal_exceedances(variance, intervals * usable)[:, None] / jumps,
+            "diffusive_share": diffusive,
             "floored_share": (line < 0).sum(axis=0) / np.maximum((~np.isnan(line)).sum(axis=0), 1),
             "physical_jumps_beyond": self.jumps_beyond(self._physical(fit), TRADING_DAYS * jumps / days[:, None]),
         }
