@@ -29,7 +29,7 @@ def var_paths(coefficients: Array, first: Array, shocks: Array, starts: Array, b
         for s in range(draws):
             row = starts[s, run] + offset
             rows[s] = row if row < count else row - count
-        t = np.uint64(step + lags)
+        now = np.uint64(step + lags)
         for i in range(n):
             values, own = recent[(step + lags) % (lags + 1), i], shocks[i]
             for s in range(draws):
@@ -41,7 +41,7 @@ def var_paths(coefficients: Array, first: Array, shocks: Array, starts: Array, b
                     for s in range(draws):
                         values[s] += a * earlier[j, s]
             for s in range(draws):
-                paths[s, i, t] = values[s]
+                paths[s, i, now] = values[s]
     return paths
 
 

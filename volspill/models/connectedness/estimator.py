@@ -181,7 +181,7 @@ class Connectedness(Settings):
 
 def connectedness(
     data: Any,
-    model: Model | None = None,
+    model: Model | Mapping[str, Any] | str | None = None,
     *,
     identification: Identification = "generalized",
     horizon: int = 10,

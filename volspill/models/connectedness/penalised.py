@@ -78,7 +78,7 @@ class Penalised(Model):
         columns, spread = standardised(demeaned(lagged_columns(window_series(windows), self.lags)))
         regressors, targets = columns[:, :-n], columns[:, -n:]
         fit = self.shrink(regressors, targets)
-        sound = spread.all(axis=1)
+        sound = spread.min(axis=1) > 0
         spread[~sound] = np.nan
         covariance = second_moments(targets - fit.slopes @ regressors)
         covariance[~sound] = np.nan
