@@ -1,0 +1,258 @@
+"""`vs.jump_diffusion`, and `vs.extend_jump_diffusion` for the days after a fit."""
+
+import json
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import Field, PositiveInt
+
+from volspill.errors import ConvergenceWarning, InputError, warn
+from volspill.kernels.jit import Array
+from volspill.kernels.jumps.model import DRIFT, KAPPA, LOG_SIZE, OFFSET, SIZE_SCALE
+from volspill.kernels.status import AFTER_LAST_FIT, BAD_VALUE, LONG_GAP, NO_DATA, NOT_CONVERGED
+from volspill.models.convergence import diagnose, is_poor, warn_if_poor
+from volspill.models.jumps.chain import Chain, adaptation_rate
+from volspill.models.jumps.filtering import Filter
+from volspill.models.jumps.observations import check_sample, group_sample, lay_out, observations, references
+from volspill.models.jumps.premia import (
+    DAILY,
+    EQUATIONS,
+    PARAMETERS,
+    SIGNED,
+    STATES,
+    UNDATED,
+    daily_values,
+    month_coefficients,
+)
+from volspill.models.jumps.priors import JumpPriors, market_prior
+from volspill.models.panel import as_panel, day_numbers, markets_of, select_markets, show_date
+from volspill.models.results import inherit, join_markets, label
+from volspill.models.sampling import BLOCK_CELLS, Sampling, posterior
+from volspill.models.seeding import random_stream
+
+METHOD = "jump_diffusion"
+LOOKS_AHEAD = "known at the end of the fitted sample; rows flagged after_last_fit use no later data"
+# All chains' kept draws together: fewer are kept to stay within the first, and the second is the limit.
+USUAL_BYTES, MOST_BYTES = 400e6, 8e9
+_BYTES_A_DAY, _FEWEST_KEPT = 20, 100
+_DOUBTFUL_SHARE = 0.05  # of days; among thousands, a few look poor by chance
+
+Part = tuple[list[str], int]  # the markets fitted together, and the chain
+
+
+class JumpDiffusion(Sampling):
+    """The settings of `jump_diffusion`, and its stages, which a study runs as separate tasks."""
+
+    level: float = Field(0.95, gt=0, lt=1)
+    covariance: Literal["full", "diagonal"] = "full"
+    errors: Literal["constant", "proportional"] = "constant"
+    jump_window: int | None = Field(None, ge=1, le=252)
+    priors: JumpPriors = JumpPriors()
+    sign: Literal["implied_minus_realized", "realized_minus_implied"] = "implied_minus_realized"
+    max_gap: PositiveInt = 14
+
+    def chain_parts(self, sample: xr.Dataset) -> list[Part]:
+        """Check the sample, and list its chains. With diagonal covariances each market has its own."""
+        markets = markets_of(sample)
+        groups = [markets] if self.covariance == "full" else [[market] for market in markets]
+        for group in groups:
+            check_sample(group_sample(sample, group))
+        if (needed := self._bytes_a_draw(sample) * self._thinning(sample).kept) > MOST_BYTES:
+            raise InputError(f"The kept draws would take {needed / 1e9:.0f} GB. Use fewer markets, days or chains.")
+        return [(group, chain) for group in groups for chain in range(self.chains)]
+
+    def run_chain(self, sample: xr.Dataset, markets: list[str], number: int) -> xr.Dataset:
+        """One chain's thinned draws."""
+        group, thinning = group_sample(sample, markets), self._thinning(sample)
+        data = self._data(group, references(group))
+        rng = random_stream(self.seed, METHOD, *markets, number)
+        chain = Chain(data, [market_prior(self.priors, rows) for rows in data], rng)
+        for sweep in range(self.burn_in):
+            chain.sweep(adaptation_rate(sweep, self.burn_in))
+        paths = np.empty((len(markets), OFFSET + 1, thinning.kept, data.shape[2]), np.float32)
+        points = np.empty((thinning.kept, len(markets), LOG_SIZE + 1))
+        precisions = np.empty((thinning.kept, *chain.precisions.shape))
+        for draw in range(thinning.kept):
+            for left in reversed(range(thinning.thin)):
+                chain.sweep(0.0, with_chances=not left)
+            paths[:, :OFFSET, draw], paths[:, OFFSET, draw] = chain.states[:, :OFFSET], chain.chances
+            points[draw], precisions[draw] = chain.points[:, : LOG_SIZE + 1], chain.precisions
+        points[..., DRIFT] /= points[..., KAPPA]
+        points[..., LOG_SIZE] = np.exp(points[..., LOG_SIZE])
+        covariances = np.linalg.inv(precisions)
+        spreads = np.sqrt(np.diagonal(covariances, axis1=2, axis2=3))
+        correlations = covariances / spreads[..., None] / spreads[:, :, None]
+        return xr.Dataset(
+            {
+                "paths": (("market", "path", "draw", "day"), paths),
+                "parameters": (("draw", "parameter", "market"), np.hstack([points.transpose(0, 2, 1), spreads])),
+                "correlations": (("draw", "equation", "market", "other_market"), correlations),
+            }
+        )
+
+    def summarise(self, sample: xr.Dataset, chains: list[xr.Dataset]) -> xr.Dataset:
+        """The result, from the draws of the `chain_parts` in their order."""
+        markets, daily, tables, ends, means = markets_of(sample), {}, [], [], []
+        for index, market in enumerate(markets):
+            first, column = (0, index) if self.covariance == "full" else (index * self.chains, 0)
+            own, group = chains[first : first + self.chains], group_sample(sample, [market])
+            paths = [chain["paths"].to_numpy()[column] for chain in own]
+            tables.append(np.stack([chain["parameters"].to_numpy()[..., column] for chain in own]))
+            ends.append(np.hstack([path[:OFFSET, :, -1] for path in paths]).astype(float))
+            means.append(references(group))
+            values = self._daily(paths, tables[-1], self._data(group, means[-1])[0, SIZE_SCALE])
+            daily[market] = self._dated(group, values, is_poor(values, "vrp") * NOT_CONVERGED)
+        parameters = np.stack(tables, axis=-1)
+        values = posterior("estimate", parameters, self.level) | diagnose("estimate", parameters)
+        values["estimate_status"] = is_poor(values, "estimate") * NOT_CONVERGED
+        if self.covariance == "full":
+            values |= posterior("correlation", np.stack([chain["correlations"] for chain in chains]), self.level)
+        values["last_mean"] = np.array([end.mean(axis=1) for end in ends])
+        values["last_covariance"] = np.array([np.cov(end) for end in ends])
+        values["mean_implied"], values["mean_excess"] = np.vstack(means).T
+        labels = {"parameter": PARAMETERS, "equation": EQUATIONS, "state": STATES, "other_state": STATES}
+        undated = label(METHOD, UNDATED, values, labels | {"market": markets, "other_market": markets}, {})
+        result = inherit(join_markets(daily).assign(undated.data_vars), {"looks_ahead": LOOKS_AHEAD})
+        _report(result)
+        return result
+
+    def filter_days(self, data: xr.Dataset, fit: xr.Dataset) -> xr.Dataset | None:
+        """The dated variables of `fit` for the days of `data` after each market's last one in it."""
+        results = {}
+        for market in markets_of(fit):
+            own, group = fit.sel(market=market), group_sample(data, [market])
+            last = own["date"].to_numpy()[own["status"].to_numpy() & (NO_DATA | AFTER_LAST_FIT) == 0][-1]
+            dates = group["date"].to_numpy()
+            if last not in dates:
+                raise InputError(f"The data for {market} must include {show_date(last)}, the last day of the fit.")
+            days = self._data(group, np.array([[own["mean_implied"], own["mean_excess"]]]))[0]
+            running = Filter(*(own[name].to_numpy() for name in ("estimate", "last_mean", "last_covariance")))
+            rows = np.flatnonzero(dates > last)
+            values = {name: np.full(len(rows), np.nan) for name in DAILY}
+            for place, row in enumerate(rows):
+                draws = running.advance(days[:, row], self._sign, random_stream(self.seed, METHOD, market, dates[row]))
+                for name, drawn in draws.items():
+                    for key, value in posterior(name, drawn[None, :, None], self.level).items():
+                        values[key][place] = value[0]
+            results[market] = self._dated(group, values, np.full(len(rows), AFTER_LAST_FIT))
+        return join_markets(results) if any(result.sizes["date"] for result in results.values()) else None
+
+    @property
+    def _sign(self) -> float:
+        return 1 if self.sign == "implied_minus_realized" else -1
+
+    def _data(self, group: xr.Dataset, means: Array) -> Array:
+        return lay_out(group, means, self.errors == "proportional", self.jump_window)
+
+    def _bytes_a_draw(self, sample: xr.Dataset) -> int:
+        return _BYTES_A_DAY * self.chains * int(sample["rv"].count())
+
+    def _thinning(self, sample: xr.Dataset) -> Sampling:
+        affordable = max(_FEWEST_KEPT, int(USUAL_BYTES / self._bytes_a_draw(sample)))
+        return Sampling(draws=self.draws, keep=min(self.keep, affordable))
+
+    def _daily(self, paths: list[Array], parameters: Array, size_scale: Array) -> dict[str, Array]:
+        """Summaries (day) of one market's `paths`, each (path, draw, day), a few days at a time to spare memory."""
+        coefficients, pieces = month_coefficients(parameters), []
+        width = max(1, BLOCK_CELLS // 4 // parameters[..., 0].size)
+        for first in range(0, len(size_scale), width):
+            days = slice(first, first + width)
+            block = np.stack([path[..., days] for path in paths], axis=1).astype(float)
+            draws = daily_values(coefficients, block[:OFFSET], size_scale[days], self._sign)
+            pieces.append(diagnose("vrp", draws["vrp"]))
+            for name, drawn in (draws | {"jump_probability": block[OFFSET]}).items():
+                pieces[-1] |= posterior(name, drawn, self.level)
+        return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+
+    def _dated(self, group: xr.Dataset, values: dict[str, Array], status: Array) -> xr.Dataset:
+        """One market's result for as many of the last days of its `group` as `status` has."""
+        dates, rows = group["date"].to_numpy(), slice(group.sizes["date"] - len(status), None)
+        rv, bv, implied = (group[name].to_numpy()[rows, 0] for name in ("rv", "bv", "implied"))
+        gaps = np.diff(day_numbers(dates), prepend=day_numbers(dates[:1]))[rows] > self.max_gap
+        values = values | {"implied": implied, "status": status | gaps * LONG_GAP | (rv * bv == 0) * BAD_VALUE}
+        settings = {name: getattr(self, name) for name in JumpDiffusion.model_fields}
+        ordered = {name: values[name] for name in DAILY}
+        result = label(METHOD, DAILY, ordered, {"date": dates[rows]}, settings, leading=("date",))
+        for name in DAILY:
+            if name.removesuffix("_lower").removesuffix("_upper") in SIGNED:
+                result[name].attrs["sign"] = self.sign
+        return inherit(result, {"looks_ahead": LOOKS_AHEAD})
+
+
+def _report(result: xr.Dataset) -> None:
+    remedy = "estimate_status marks the parameters. Raise draws and burn_in."
+    table = {str(name): result[name].to_numpy() for name in result.data_vars if str(name).startswith("estimate_")}
+    warn_if_poor(METHOD, table, remedy)
+    status = result["status"].to_numpy()
+    shares = (status & NOT_CONVERGED != 0).sum(axis=0) / (status & NO_DATA == 0).sum(axis=0)
+    if shares.max() > _DOUBTFUL_SHARE:
+        warn(
+            f"The chains of {METHOD} may not have converged for the premium: {markets_of(result)[shares.argmax()]} "
+            f"has a poor R-hat or too few effective draws on {shares.max():.0%} of days, which status marks. "
+            "Raise draws and burn_in.",
+            ConvergenceWarning,
+        )
+
+
+def jump_diffusion(
+    *, rv: Any = None, bv: Any = None, implied_variance: Any = None, implied_volatility: Any = None, **settings: Any
+) -> xr.Dataset:
+    """The variance risk premium and its diffusive and jump parts (Hattori, Shim and Sugihara 2018), by MCMC.
+
+    The variance v reverts to a mean, the jump intensity lambda rises with each jump, and the prices g and w of the
+    two risks are positive random walks. BV measures v, RV - BV measures the squared jump, and
+
+        implied variance = the month's expected variance + g E(v) + w F(lambda) + error,
+
+    where the two middle terms are `drp` and `jrp`. Their sum `vrp` is far better determined than the split.
+
+    Args:
+        rv, bv: Daily realized variance and bipower variation of log returns. BV may exceed RV.
+        implied_variance: An annualised decimal for one month; or `implied_volatility`, an index in percent.
+        **settings: `draws` (10,000), `burn_in` (1,000), `chains` (2), `seed`, `level` (0.95) and `keep`;
+            `covariance`, "full" or "diagonal" across markets; `errors`, "constant" or "proportional" to implied
+            variance; `jump_window`, the days over which the mean jump size moves; `priors`, a `JumpPriors` or a
+            dict; `sign` and `max_gap`, as in `premium`.
+
+    Example:
+        >>> vs.jump_diffusion(rv=rv, bv=bv, implied_variance=iv, chains=4)[["vrp", "drp", "jrp"]]
+    """
+    method = JumpDiffusion(**settings)
+    panels = _panels(rv, bv, implied_variance, implied_volatility)
+    sample = observations(panels, method.covariance == "full")
+    result = method.summarise(sample, [method.run_chain(sample, *part) for part in method.chain_parts(sample)])
+    for panel in panels.values():
+        inherit(result, panel.attrs)
+    return result
+
+
+def extend_jump_diffusion(
+    fit: xr.Dataset, *, rv: Any = None, bv: Any = None, implied_variance: Any = None, implied_volatility: Any = None
+) -> xr.Dataset:
+    """A result of `jump_diffusion` with later days added, filtered with its parameters and flagged `after_last_fit`.
+
+    The series must include the fit's last day and, if it has a `jump_window`, that many days up to it.
+    """
+    fit = fit.to_dataset() if isinstance(fit, xr.DataTree) else fit
+    if not isinstance(fit, xr.Dataset) or fit.attrs.get("method") != METHOD or "last_mean" not in fit:
+        raise InputError("fit must be the whole result of jump_diffusion.")
+    settings = {name: fit.attrs[name] for name in JumpDiffusion.model_fields if name in fit.attrs}
+    method = JumpDiffusion(**settings | {"priors": json.loads(settings["priors"])})
+    fit = fit.isel(date=~(fit["status"].to_numpy() & AFTER_LAST_FIT).any(axis=1))
+    markets, panels = markets_of(fit), _panels(rv, bv, implied_variance, implied_volatility)
+    for name, panel in panels.items():
+        if panel.sizes["market"] > 1:  # a lone series may go by any name
+            panels[name] = select_markets(panel, markets, name)
+    later = method.filter_days(select_markets(observations(panels, method.covariance == "full"), markets), fit)
+    if later is None:
+        return fit
+    if later["date"][0] <= fit["date"][-1]:
+        raise InputError(f"The data add {show_date(later['date'].to_numpy()[0])} within the fit's sample. Fit again.")
+    dated = xr.concat([fit[list(DAILY)], later], "date", data_vars="all", coords="minimal", join="exact")
+    return fit.drop_dims("date").assign(dated.data_vars)[list(fit.data_vars)]
+
+
+def _panels(*series: Any) -> dict[str, xr.DataArray]:
+    given = zip(("rv", "bv", "implied_variance", "implied_volatility"), series, strict=True)
+    return {name: as_panel(data, name) for name, data in given if data is not None}

@@ -1,0 +1,118 @@
+"""The three daily series: checked, put on shared dates, and laid out for the kernels."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from volspill.errors import InputError, warn
+from volspill.kernels.jit import Array
+from volspill.kernels.jumps.model import BV, DATA_ROWS, IV, RB, SIZE_SCALE, WEIGHT, V
+from volspill.models.panel import align, as_panel, markets_of, match_markets, refuse_degenerate
+from volspill.models.units import TRADING_DAYS, check_units
+
+LEAST_DAYS, MOST_DAYS = 60, 25_000
+MOST_JOINT_MARKETS = 20
+_ROLES = {"rv": "realized_variance", "bv": "realized_variance"}
+
+
+def check_given(names: list[str]) -> None:
+    if ("implied_variance" in names) == ("implied_volatility" in names):
+        raise InputError("jump_diffusion needs exactly one of implied_variance and implied_volatility.")
+    if "rv" not in names or "bv" not in names:
+        raise InputError("jump_diffusion needs both rv and bv: their difference is what shows the jumps.")
+
+
+def observations(inputs: Mapping[str, Any], joint: bool) -> xr.Dataset:
+    """Annualised `rv`, `bv` and `implied` (date, market), all NaN where one is. `joint` keeps common dates only."""
+    panels = {name: as_panel(data, name) for name, data in inputs.items() if data is not None}
+    check_given(list(panels))
+    if len({panel["date"].dtype.kind == "M" for panel in panels.values()}) > 1:
+        raise InputError(f"Some of {', '.join(panels)} have dates and some only row numbers. Give dates to all.")
+    panels = match_markets({name: _without_empty_markets(panel) for name, panel in panels.items()})
+    for name, panel in panels.items():
+        check_units(panel, _ROLES.get(name, name), name)
+    implied = panels["implied_variance"] if "implied_variance" in panels else (panels["implied_volatility"] / 100) ** 2
+    rv, bv, implied = xr.align(panels["rv"] * TRADING_DAYS, panels["bv"] * TRADING_DAYS, implied, join="inner")
+    legs = {"rv": rv.to_numpy(), "bv": bv.to_numpy(), "implied": implied.to_numpy()}
+    present = ~np.isnan(sum(legs.values()))
+    for column, market in enumerate(markets_of(rv)):
+        _check_together(market, *(leg[present[:, column], column] for leg in legs.values()))
+    arrays = {name: (("date", "market"), np.where(present, leg, np.nan)) for name, leg in legs.items()}
+    data = xr.Dataset(arrays, rv.coords).isel(date=present.any(axis=1))
+    return data.sel(date=align(data["rv"])["date"]) if joint else data
+
+
+def _without_empty_markets(panel: xr.DataArray) -> xr.DataArray:
+    """A long file has an empty column for each market that lacks a series, as most lack BV."""
+    has_values = ~np.isnan(panel.to_numpy()).all(axis=0)
+    return panel.isel(market=has_values) if has_values.any() else panel
+
+
+def _check_together(market: str, rv: Array, bv: Array, implied: Array) -> None:
+    if not len(rv):
+        raise InputError(f"{market} has no date with rv, bv and implied variance. Check that the three overlap.")
+    if len(rv) < LEAST_DAYS:  # too few to judge, and refused if they are a sample to fit
+        return
+    for name, series, least, most in (("bv", bv, 0.2, 2.0), ("implied variance", implied, 0.1, 20.0)):
+        if not least * np.median(rv) < np.median(series) < most * np.median(rv):
+            raise InputError(
+                f"{market}: annualised, the median of {name} is {np.median(series):.3g} and that of rv is "
+                f"{np.median(rv):.3g}, so they are not in matching units. Give rv and bv as daily variances of "
+                "log returns, and implied variance as an annualised decimal."
+            )
+    if (share := np.mean(bv > rv)) > 0.65:
+        warn(f"{market}: bv is above rv on {share:.0%} of days, and is usually so on under half. Are they swapped?")
+
+
+def group_sample(sample: xr.Dataset, markets: list[str]) -> xr.Dataset:
+    """The rows of the markets that one chain fits together."""
+    group = sample.sel(market=markets)
+    return group.isel(date=~np.isnan(group["rv"].to_numpy()).any(axis=1))
+
+
+def check_sample(group: xr.Dataset) -> None:
+    markets, days = markets_of(group), group.sizes["date"]
+    if len(markets) > MOST_JOINT_MARKETS:
+        raise InputError(
+            f"Full covariances allow at most {MOST_JOINT_MARKETS} markets, not {len(markets)}. "
+            'Set covariance = "diagonal".'
+        )
+    if not LEAST_DAYS <= days <= MOST_DAYS:
+        raise InputError(
+            f"{', '.join(markets)}: the sample has {days:,} days with rv, bv and implied variance, and the model "
+            f"takes {LEAST_DAYS} to {MOST_DAYS:,}. {'Add data' if days < LEAST_DAYS else 'Shorten the sample'}."
+        )
+    for name in ("bv", "implied"):
+        try:
+            refuse_degenerate(group[name])
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    for market, excess in zip(markets, (group["rv"] - group["bv"]).to_numpy().T, strict=True):
+        if not (excess > 0).any():
+            raise InputError(
+                f"{market}: rv is never above bv, so no jump can be seen. Check that they are not mixed up."
+            )
+
+
+def references(group: xr.Dataset) -> Array:
+    """(market, 2): the means of implied variance and of the positive part of RV - BV, to which scales are relative."""
+    series = group["implied"].to_numpy(), np.maximum(group["rv"].to_numpy() - group["bv"].to_numpy(), 0)
+    return np.array([[np.ascontiguousarray(column).mean() for column in values.T] for values in series]).T
+
+
+def lay_out(group: xr.Dataset, means: Array, proportional: bool, jump_window: int | None) -> Array:
+    """The kernels' `data` (market, row, day), given the `references`. A day's scales use earlier days only."""
+    rv, bv, implied = (group[name].to_numpy().T for name in ("rv", "bv", "implied"))
+    data = np.ones((len(rv), DATA_ROWS, rv.shape[1]))
+    data[:, BV], data[:, IV], data[:, RB] = bv, implied, rv - bv
+    if proportional:
+        level = np.hstack([implied[:, :1], implied[:, :-1]]) / means[:, :1]
+        data[:, WEIGHT + V], data[:, WEIGHT + BV :] = level**-0.5, 1 / level[:, None]
+    if jump_window:
+        # The sample's mean stands in for days before the first, and counts as one more day, so the scale is never 0.
+        relative = np.hstack([np.ones((len(rv), jump_window)), np.maximum(rv - bv, 0)[:, :-1] / means[:, 1:]])
+        sums = sum(relative[:, lag : lag + rv.shape[1]] for lag in range(jump_window))
+        data[:, SIZE_SCALE] = (1 + sums) / (1 + jump_window)
+    return data

@@ -1,0 +1,116 @@
+"""Simulated markets that follow the jump-diffusion model of Hattori, Shim and Sugihara (2018)."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from volspill.errors import InputError
+from volspill.kernels.jit import Array
+from volspill.kernels.jumps.model import DAY, MOST_CHANCE, averages
+from volspill.models.jumps.premia import DAILY, EQUATIONS, PARAMETERS, daily_values, month_coefficients
+from volspill.models.results import Variable, join_markets, label
+from volspill.models.seeding import random_stream
+from volspill.settings import Settings
+
+_TRIES = 1_000
+_LEAST = 1e-4  # annualised: a measurement whose normal error would take it lower is raised to this
+VARIABLES = DAILY | {
+    "rv": Variable((), "daily variance", "realized variance"),
+    "bv": Variable((), "daily variance", "bipower variation"),
+    "implied_variance": Variable((), "annualised variance", "one-month implied variance"),
+    "squared_jump": Variable((), "daily variance", "square of the day's jump in the log price, or 0"),
+}
+
+
+class JumpTruth(Settings):
+    """The parameters that every simulated market shares, named as in the result of `jump_diffusion`."""
+
+    days: int = Field(ge=2, le=100_000)
+    kappa: float = Field(4.0, gt=0, lt=252)
+    theta: PositiveFloat = 0.04
+    alpha: PositiveFloat = 7.0
+    beta: NonNegativeFloat = 3.0
+    lambda_inf: PositiveFloat = 12.0
+    jump_size: PositiveFloat = 2e-4
+    variance_step: NonNegativeFloat = 0.0025
+    diffusive_price_step: NonNegativeFloat = 0.5
+    jump_price_step: NonNegativeFloat = 2.5
+    bv_error: NonNegativeFloat = 0.004
+    implied_error: NonNegativeFloat = 0.001
+    rv_less_bv_error: NonNegativeFloat = 0.002
+    diffusive_price: PositiveFloat = 15.0  # on the first day
+    jump_price: PositiveFloat = 60.0
+    correlation: float = Field(0.5, gt=-1, lt=1)  # of each market's errors with the first market's
+
+    @model_validator(mode="after")
+    def _stable(self) -> Self:
+        if self.beta >= self.alpha:
+            raise InputError("beta must be below alpha, or the jump intensity explodes.")
+        return self
+
+
+def jump_markets(
+    days: int = 1000, markets: Sequence[str] = ("US",), start: str = "2015-01-05", seed: int = 0, **parameters: Any
+) -> xr.Dataset:
+    """Simulated weekdays: `rv`, `bv` and `implied_variance`, with the true values of what `jump_diffusion` estimates.
+
+    As in the model, the variance and the two prices of risk are conditioned on staying positive. `parameters`
+    replace the defaults of `JumpTruth`, and the result's attributes hold them all.
+    """
+    truth = JumpTruth(days=days, **parameters)
+    markets = [markets] if isinstance(markets, str) else list(markets)
+    if not markets or len(set(markets)) < len(markets):
+        raise InputError("markets must name at least one market, and each only once.")
+    dates = pd.bdate_range(start, periods=days, unit="s").to_numpy("M8[ns]")
+    settings = truth.model_dump() | {"seed": seed}
+    results, leading = {}, None
+    for market in markets:
+        values, shocks = _market(truth, leading, random_stream(seed, "jump_markets", market))
+        leading = shocks if leading is None else leading
+        source = xr.Dataset(attrs={"simulated": True})
+        results[market] = label("jump_simulation", VARIABLES, values, {"date": dates}, settings, source, ("date",))
+    return join_markets(results)
+
+
+def _market(truth: JumpTruth, leading: Array | None, rng: np.random.Generator) -> tuple[dict[str, Array], Array]:
+    """One market's variables, and its standard normal shocks (equation, day), which load on the `leading` ones."""
+    from scipy.signal import lfilter
+
+    parameters, shocks = np.array([getattr(truth, name) for name in PARAMETERS]), np.empty((6, truth.days))
+
+    def errors(equation: int) -> Array:
+        shocks[equation] = rng.standard_normal(truth.days)
+        if leading is not None:
+            shocks[equation] *= np.sqrt(1 - truth.correlation**2)
+            shocks[equation] += truth.correlation * leading[equation]
+        return parameters[6 + equation] * shocks[equation]
+
+    def positive_path(equation: int, centre: float, persistence: float) -> Array:
+        for _ in range(_TRIES):
+            path = centre + lfilter([1], [1, -persistence], errors(equation) * (np.arange(truth.days) > 0))
+            if path.min() > 0:
+                return path
+        name = EQUATIONS[equation]
+        raise InputError(f"The simulated {name} kept reaching zero. Lower {name}_step, or simulate fewer days.")
+
+    variance = positive_path(0, truth.theta, np.exp(-truth.kappa * DAY))
+    prices = positive_path(1, truth.diffusive_price, 1), positive_path(2, truth.jump_price, 1)
+    intensity, squares = np.empty(truth.days), rng.exponential(truth.jump_size, truth.days)
+    excess, decay = 0.0, np.exp(-truth.alpha * DAY)
+    for t, uniform in enumerate(rng.random(truth.days)):
+        excess *= decay
+        if uniform < min((truth.lambda_inf + excess) * DAY, MOST_CHANCE):
+            excess += truth.beta
+        else:
+            squares[t] = 0
+        intensity[t] = truth.lambda_inf + excess
+    values = daily_values(month_coefficients(parameters), np.array([variance, *prices, intensity]), 1.0)
+    a, b, _, _ = averages(truth.kappa, truth.kappa * truth.theta, DAY)
+    bv = np.maximum(a * variance + b + errors(3), _LEAST)
+    implied = np.maximum(values["implied_diffusive"] + values["implied_jump"] + errors(4), _LEAST)
+    rv = np.maximum(bv + squares / DAY + errors(5), _LEAST)
+    return {"rv": rv * DAY, "bv": bv * DAY, "implied_variance": implied, "squared_jump": squares} | values, shocks
