@@ -22,16 +22,25 @@ def decayed_sums(terms: Array, rate: float) -> Array:
 
 
 @kernel
-def garch_loss(residual: Array, omega: float, alpha: float, beta: float, variance: Array, slope: Array) -> Array:
-    """The loss and its derivatives in omega, alpha and beta. The first variance is the mean squared residual.
+def garch_loss(point: Array, most: float, series: Array, basis: Array, paths: Array, gradient: Array) -> float:
+    """The loss a date of `series` (date), and its `gradient`. The first variance is the mean squared residual.
 
-    Fills `variance` (date), and `slope` (date) with the derivatives in the residuals.
+    `point` holds the weights of `basis` (k, date) in the mean, log omega, alpha, and beta / (`most` - alpha).
+    Fills `paths` (3, date) with the residuals, the variances, and the loss's derivatives in the residuals.
     """
-    n = len(residual)
+    k, n = basis.shape
+    omega, alpha, beta = np.exp(point[k]), point[k + 1], point[k + 2] * (most - point[k + 1])
+    residual, variance, slope = paths[0], paths[1], paths[2]
+    for t in range(n):
+        residual[t] = series[t]
+    for j in range(k):
+        weight, regressor = point[j], basis[j]
+        for t in range(n):
+            residual[t] -= weight * regressor[t]
     start = 0.0
     for t in range(n):
-        start += residual[t] * residual[t] / n
-    variance[0] = level = product = start
+        start += residual[t] * residual[t]
+    variance[0] = level = product = start / n
     loss = 0.0
     for t in range(1, n):
         level = omega + alpha * residual[t - 1] * residual[t - 1] + beta * level
@@ -50,11 +59,14 @@ def garch_loss(residual: Array, omega: float, alpha: float, beta: float, varianc
         by_beta += later * variance[t]
         slope[t] = 2 * residual[t] * (precision + alpha * later)
         later = precision * (1 - square * precision) + beta * later
-    for t in range(n):
-        slope[t] += 2 * residual[t] * later / n
-    result = np.empty(4)
-    result[0], result[1], result[2], result[3] = loss, by_omega, by_alpha, by_beta
-    return result
+    for j in range(k):
+        total, regressor = 0.0, basis[j]
+        for t in range(n):
+            total += regressor[t] * (slope[t] + 2 * later / n * residual[t])
+        gradient[j] = -total / n
+    gradient[k] = omega * by_omega / n
+    gradient[k + 1], gradient[k + 2] = (by_alpha - point[k + 2] * by_beta) / n, (most - alpha) * by_beta / n
+    return loss / n
 
 
 @kernel

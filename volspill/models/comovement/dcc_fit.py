@@ -17,8 +17,8 @@ from volspill.models.comovement.search import (
     to_box,
 )
 
-# The likelihood often has one peak with slow correlations and another with quick ones. Each gets a start.
-_STARTS = (((0.003, 0.99), (0.015, 0.97), (0.05, 0.92)), ((0.02, 0.6), (0.1, 0.7), (0.2, 0.2)))
+# On premia the likelihood often has several peaks. Slow, middling and quick correlations each get a start.
+_STARTS = (((0.003, 0.99), (0.015, 0.97), (0.05, 0.92)), ((0.02, 0.7), (0.1, 0.7)), ((0.04, 0.05), (0.25, 0.1)))
 
 
 class Dynamics:

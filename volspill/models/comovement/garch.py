@@ -16,6 +16,7 @@ from volspill.models.comovement.search import (
     examine,
     from_box,
     minimise,
+    search_box,
     to_box,
 )
 
@@ -52,15 +53,11 @@ class Garch:
         if collinear.any() or not self.scale > 1e-8 * series.std():
             raise InputError(f"{market} follows exactly from its lags, so it has no shocks to model. Leave it out.")
         self.basis, self.residual = np.ascontiguousarray(basis.T) * np.sqrt(self.dates), residual / self.scale
-        self.variance, self.slope = np.empty((2, self.dates))
+        self.paths = np.empty((3, self.dates))
 
     def objective(self, point: Array) -> tuple[float, Array]:
-        omega, residual = np.exp(point[-3]), self.residual - point[:-3] @ self.basis
-        loss, by_omega, by_alpha, by_beta = garch_loss(residual, omega, *from_box(point), self.variance, self.slope)
         gradient = np.empty(len(point))
-        gradient[:-3] = -(self.basis @ self.slope)
-        gradient[-3:] = omega * by_omega, *box_derivatives(point, by_alpha, by_beta)
-        return loss / self.dates, gradient / self.dates
+        return garch_loss(point, MOST_PERSISTENCE, self.residual, self.basis, self.paths, gradient), gradient
 
     def fit(self) -> GarchFit:
         level = np.zeros(len(self.basis))
@@ -68,24 +65,24 @@ class Garch:
         lowest = [*level - 50, _LOWEST_LOG_OMEGA]
         optimum = minimise(self.objective, starts, lowest, self.dates)
         if not optimum.point[-2]:  # no news, so the variance is constant and least squares is the answer
-            lower, upper = np.array([*lowest, 0, 0]), np.array([*level + 50, 50, MOST_PERSISTENCE, 1])
-            optimum = examine(self.objective, np.zeros(len(lower)), lower, upper, self.dates)._replace(status=AT_BOUND)
+            flat = examine(self.objective, np.zeros(len(optimum.point)), search_box(lowest), self.dates)
+            optimum = flat._replace(status=AT_BOUND)
         return self._describe(optimum)
 
     def _describe(self, optimum: Optimum) -> GarchFit:
         point, k = optimum.point, len(self.basis)
         omega, (alpha, beta) = np.exp(point[-3]), from_box(point)
-        residual = self.residual - point[:k] @ self.basis
         self.objective(point)
-        volatility = np.sqrt(self.variance)
+        residual, variance, _ = self.paths
+        volatility = np.sqrt(variance)
         shocks = residual / volatility
 
         impulses = np.zeros((k + 3, self.dates))  # what each coordinate adds to each date's variance
         impulses[:k, 0] = -2 * self.basis @ residual / self.dates
         impulses[:k, 1:] = -2 * alpha * (self.basis * residual)[:, :-1]
         impulses[k, 1:] = omega
-        impulses[k + 1 :, 1:] = box_derivatives(point, residual[:-1] ** 2, self.variance[:-1])
-        relative = decayed_sums(impulses, beta) / self.variance
+        impulses[k + 1 :, 1:] = box_derivatives(point, residual[:-1] ** 2, variance[:-1])
+        relative = decayed_sums(impulses, beta) / variance
         shock_slopes = -0.5 * shocks * relative
         shock_slopes[:k] -= self.basis / volatility
         moves = -optimum.inverse_curvature @ (relative + 2 * shocks * shock_slopes) / self.dates

@@ -9,14 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from volspill.kernels.bounded_step import bounded_step, lowered_damping, raised_damping
 from volspill.kernels.jit import Array
 from volspill.kernels.status import AT_BOUND, NOT_CONVERGED
 
 MOST_PERSISTENCE = 0.9999
-MOST_ITERATIONS = 400
+MOST_ITERATIONS = 100
 Objective = Callable[[Array], tuple[float, Array]]  # the loss a date, and its gradient
 
 _STEP = 1e-6
+_SETTLED, _ALMOST_SETTLED = 1e-14, 1e-10  # Newton decrements at which to stop at once, and after one more step
 _GAIN = 0.01  # converged: a Newton step would improve twice the log-likelihood by less than this
 
 
@@ -47,28 +49,41 @@ class Optimum(NamedTuple):
 
 def minimise(objective: Objective, starts: Iterable[Sequence[float]], lowest: Sequence[float], dates: int) -> Optimum:
     """The best point reached from any of `starts`. `lowest` bounds the coordinates before the last two."""
-    from scipy.optimize import Bounds, minimize
-
-    lower = np.array([*lowest, 0.0, 0.0])
-    upper = np.array([*np.full(len(lowest), 50.0), MOST_PERSISTENCE, 1.0])
-    # Near the usual optimum the loss bends far more sharply in the last two coordinates than in the others.
-    unit = np.array([*np.ones(len(lowest)), 0.125, 0.125])
-
-    def in_units(point: Array) -> tuple[float, Array]:
-        loss, gradient = objective(np.clip(point * unit, lower, upper))
-        return (loss, gradient * unit) if np.isfinite(loss) else (1e10, np.zeros(len(point)))
-
-    bounds, options = Bounds(lower / unit, upper / unit), {"ftol": 1e-13, "maxiter": MOST_ITERATIONS}
-    runs = [minimize(in_units, x / unit, jac=True, method="SLSQP", bounds=bounds, options=options) for x in starts]
+    box = search_box(lowest)
+    runs = [_descend(objective, np.array(start, float), box) for start in starts]
     # The first of equals wins, so that rounding does not choose among starts that reach the same optimum.
-    best = next(run for run in runs if run.fun <= min(run.fun for run in runs) + 1e-10).x * unit
-    point = np.where(best < lower + 1e-8, lower, np.where(best > upper - 1e-8, upper, best))
-    return examine(objective, point, lower, upper, dates)
+    best = min(loss for loss, _ in runs)
+    return examine(objective, next(point for loss, point in runs if loss <= best + 1e-10), box, dates)
 
 
-def examine(objective: Objective, point: Array, lower: Array, upper: Array, dates: int) -> Optimum:
+def search_box(lowest: Sequence[float]) -> Array:
+    """The lowest and the highest value (2, coordinate)."""
+    return np.array([[*lowest, 0.0, 0.0], [*[50.0] * len(lowest), MOST_PERSISTENCE, 1.0]])
+
+
+def _descend(objective: Objective, point: Array, box: Array) -> tuple[float, Array]:
+    """Damped Newton steps, with the curvature from differences of the exact gradient."""
+    (loss, gradient), damping, steps = objective(point), 0.0, _STEP * np.eye(len(point))
+    for _ in range(MOST_ITERATIONS):
+        curvature = (np.array([objective(near)[1] for near in point + steps]) - gradient) / _STEP
+        curvature.flat[:: len(point) + 1] += 1e-7  # without news, the loss is exactly flat in the decay
+        while True:
+            trial, decrement = bounded_step(point, gradient, curvature, box, damping)
+            if not (decrement > _SETTLED and damping < 1e8):
+                return loss, point
+            trial_loss, trial_gradient = objective(trial)
+            if trial_loss < loss:
+                break
+            damping = raised_damping(damping)
+        point, loss, gradient, damping = trial, trial_loss, trial_gradient, lowered_damping(damping)
+        if decrement < _ALMOST_SETTLED:
+            break
+    return loss, point
+
+
+def examine(objective: Objective, point: Array, box: Array, dates: int) -> Optimum:
     """Judge convergence by the gradient and the curvature, not by what the optimiser says of itself."""
-    gradient = objective(point)[1]
+    gradient, (lower, upper) = objective(point)[1], box
     free = (point > lower) & (point < upper)
     inward = np.where(point == lower, -gradient, gradient) * ~free
     if not free[-2]:  # without news, or with nothing else, the decay has no meaning
