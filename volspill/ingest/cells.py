@@ -44,7 +44,7 @@ def is_text(cells: pl.Series) -> bool:
     if cells.dtype.is_numeric():
         return False
     text = _bare(cells).drop_nulls()
-    return len(text) > 0 and not text.str.contains(r"^[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?$").any()
+    return len(text) > 0 and not text.str.contains(r"(?i)^[-+]?([.,]?\d[\d.,]*(e[-+]?\d+)?|inf|infinity)$").any()
 
 
 def decimal_mark(cells: pl.Series) -> str | None:
@@ -122,7 +122,9 @@ def _settle(columns: list[pl.Series], readings: list[dict[str, pl.Series]], file
     orders = {None: ["dmy", "mdy", "ymd"], True: ["dmy"], False: ["mdy"]}[file_format.day_first]
     failures = {order: sum(reading[order].null_count() for reading in readings) for order in orders}
     best, *rivals = [order for order in orders if failures[order] == min(failures.values())]
-    remedy = "Write it as 2008-10-31, or set " + ("date_format." if len(orders) > 1 else "day_first to fit.")
+    remedy = "Write it as 2008-10-31, remove the row, or set " + (
+        "date_format." if len(orders) > 1 else "day_first to fit."
+    )
     for column, reading in zip(columns, readings, strict=True):
         days = reading[best]
         if days.null_count():

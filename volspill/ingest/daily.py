@@ -12,7 +12,7 @@ import xarray as xr
 
 from volspill.errors import InputError, suggest, warn
 from volspill.ingest import cells
-from volspill.ingest.formats import DATE_NAMES, FileFormat, own_settings
+from volspill.ingest.formats import DATE_NAMES, FileFormat, label_key, own_settings
 from volspill.ingest.layout import looks_like_date
 from volspill.ingest.sources import find_sources
 from volspill.ingest.tables import LINE, Table, frame_table, read_table
@@ -134,15 +134,12 @@ def _long_rows(
         if len(blank := written.is_null().arg_true()):
             raise table.error(blank[0], f"{market_column} is blank. Name the market, or remove the row.")
         if market is None or written.n_unique() > 1:
-            labels = written
-            if wanted := [market] if market else markets:
-                found = written.unique(maintain_order=True).to_list()
-                spelt = {name.casefold(): name for name in wanted}
-                labels = written.replace({n: spelt.get(n.casefold(), n) for n in found if n not in wanted})
-                if market and market not in labels:
-                    _require_markets(wanted, found, table.name)
+            wanted = [market] if market else markets
+            labels = _one_spelling(written, wanted or [], table.name)
+            if wanted:
+                found = labels.unique(maintain_order=True).to_list()
+                _require_markets([market] if market else [], found, table.name)
                 if not (keep := labels.is_in(wanted)).any():
-                    # Another file of a glob may hold them. These rows only serve to suggest a name if none does.
                     return _only_names(found, table.name)
                 table, labels = table.where(keep), labels.filter(keep)
     chosen = _value_columns(table, file_format, {date_column, market_column}, markets if wide else None, wide)
@@ -160,7 +157,20 @@ def _long_rows(
     )
 
 
+def _one_spelling(labels: pl.Series, wanted: Sequence[str], name: str) -> pl.Series:
+    """US, us and US. are one market, spelt as it is asked for, or else as it mostly is."""
+    counts = labels.alias("label").value_counts().sort("count", "label", descending=[True, False])
+    spelt: dict[str, str] = {}
+    for label in (*wanted, *counts["label"]):
+        spelt.setdefault(label_key(label), label)
+    changes = {old: new for old in counts["label"] if old not in wanted and (new := spelt[label_key(old)]) != old}
+    for old in changes if not wanted else ():
+        warn(f'{name}: "{old}" was read as the market "{changes[old]}".')
+    return labels.replace(changes) if changes else labels
+
+
 def _only_names(markets: list[str], file: str) -> pl.DataFrame:
+    """For a file with none of the markets. Another file may hold them; if none does, these names are offered."""
     return pl.DataFrame([{"market": market, "file": file} for market in markets], _ROWS)
 
 

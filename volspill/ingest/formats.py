@@ -74,3 +74,8 @@ def own_settings(common: Format, market: str, entry: Any, base: type[FileFormat]
 def plain_name(name: object) -> str:
     """A column's name without case, accents, spaces or punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", str(name)).casefold())
+
+
+def label_key(label: str) -> str:
+    """What two spellings of one market or symbol have in common."""
+    return unicodedata.normalize("NFKC", label).upper().rstrip(". ")

@@ -77,12 +77,16 @@ def find_layout(rows: list[list[str]], name: str, file_format: FileFormat) -> La
     first = next((i for i in range(header + 1, data) if any(map(_is_value, rows[i]))), max(data, header + 1))
     for index in range(first, len(rows)):
         if any(rows[index][len(labels) :]) and any(map(_is_value, rows[index])):
-            raise InputError(
-                f"{name}, line {index + 1} has {len(rows[index])} cells but the header has {len(labels)}. "
-                "Look for a missing name, a stray separator, or a comma in a number that is not in quotes."
-            )
+            raise too_wide(name, index + 1, len(rows[index]), f"the header has {len(labels)}")
     width = max(map(len, [labels, *rows[first:]]))
     return Layout(_names(labels + [""] * (width - len(labels))), first, labels, _titles(rows[:header]))
+
+
+def too_wide(name: str, line: int, cells: int, expected: str) -> InputError:
+    return InputError(
+        f"{name}, line {line} has {cells} cells but {expected}. "
+        "Look for a missing name, a stray separator, or a comma in a number that is not in quotes."
+    )
 
 
 def _first_data_row(rows: list[list[str]], full: list[int]) -> int:
@@ -96,7 +100,7 @@ def _first_data_row(rows: list[list[str]], full: list[int]) -> int:
         dated = [i for i in full if column < len(rows[i]) and _is_value(rows[i][column])]
         # A title such as "Exported, 2024-01-31" may have a date in that column too, but it has a header after it.
         return next((i for i in dated[:5] if not _before_header(rows, i)), dated[0])
-    return full[0] + 1
+    return max(full, key=lambda index: _filled(rows[index])) + 1
 
 
 def _before_header(rows: list[list[str]], index: int) -> bool:

@@ -15,13 +15,13 @@ from numpy.typing import NDArray
 
 from volspill.errors import InputError, suggest
 from volspill.ingest import cells
-from volspill.ingest.batches import Columns, whole_spans
-from volspill.ingest.formats import plain_name
+from volspill.ingest.batches import MEMORY_ROWS, Columns, whole_spans
+from volspill.ingest.formats import label_key, plain_name
 from volspill.ingest.option_columns import OptionColumns, OptionFormat, find_option_columns
 from volspill.ingest.sources import Source, find_sources
 from volspill.ingest.tables import Stream, stream_frame, stream_table
 
-CHUNK_ROWS = 1_000_000  # read at a time
+CHUNK_ROWS = 200_000  # read at a time
 _SPAN_BITS = 5  # a file too large for memory is handled 32 days at a time
 _EPOCH = datetime.date(1970, 1, 1)
 _FIELD, _BIAS = 20, 1 << 19  # bits of each part of a key, and what makes days before 1970 positive
@@ -98,10 +98,10 @@ class _Reader:
         with opened as table:
             columns = find_option_columns(table, self.format)
             rows = table.rows(columns.names())
-            small = isinstance(source, pl.DataFrame | pd.DataFrame) and len(source) <= CHUNK_ROWS
+            small = isinstance(source, pl.DataFrame | pd.DataFrame) and len(source) <= MEMORY_ROWS
             chunks = iter([rows.collect()] if small else rows.collect_batches(chunk_size=CHUNK_ROWS))
             ahead = list(itertools.islice(chunks, 2))
-            file_format = self.format if len(ahead) < 2 else _settle_dates(rows, columns, self.format)
+            file_format = self.format if len(ahead) < 2 else _settle_dates(rows, ahead[0], columns, self.format)
             for chunk in itertools.chain(ahead, chunks):
                 yield from self._arrays(table, chunk, columns, file_format)
 
@@ -146,10 +146,7 @@ class _Reader:
                     'Name it with columns = {underlying = "..."}, or give each market its own path.'
                 )
             return chunk
-        written = chunk[column].cast(pl.String)
-        runs, lengths = _runs(written) if columns.underlying else _root_runs(written)
-        names = runs.str.strip_chars().fill_null("")
-        found = names.unique(maintain_order=True).to_list()
+        found, codes = _labels(chunk[column]) if columns.underlying else _roots(chunk[column])
         if wanted is None:
             self.underlyings.update(dict.fromkeys(filter(None, found)))
             if len({_family(name) for name in self.underlyings}) > 1:
@@ -159,45 +156,42 @@ class _Reader:
                 )
             return chunk
         families = {_family(name) for name in ([wanted] if isinstance(wanted, str) else wanted)}
-        own = [name for name in found if _family(name) in families]
         self.underlyings.update(dict.fromkeys(found))
-        return chunk.filter(np.repeat(names.is_in(own).to_numpy(), lengths))
+        own = np.array([_family(name) in families for name in found], bool)
+        return chunk if own.all() else chunk.filter(own[codes])
 
     def _keys(
         self, table: Stream, chunk: pl.DataFrame, columns: OptionColumns, file_format: OptionFormat
     ) -> NDArray[np.int64]:
-        """Rows come in long runs of one date, expiry and root, so each run is parsed once."""
-        written = {
-            role: chunk[name] for role in ("date", "expiry", "days") if isinstance(name := getattr(columns, role), str)
+        """Rows come in long runs of one date and expiry, so each run is parsed once."""
+        roles = {"date": columns.date, "expiry": columns.expiry, "days": columns.days}
+        starts = _run_starts([chunk[name] for name in roles.values() if isinstance(name, str)], len(chunk))
+        written = {role: chunk[name].gather(starts) for role, name in roles.items() if isinstance(name, str)}
+        days = {
+            role: np.full(len(starts), (day - _EPOCH).days)
+            for role, day in roles.items()
+            if isinstance(day, datetime.date)
         }
-        if columns.root:
-            written["root"] = chunk[columns.root].cast(pl.String).str.head(7)
-        starts = _run_starts(list(written.values()), len(chunk))
-        written = {role: column.gather(starts) for role, column in written.items()}
-        dated = [role for role in ("date", "expiry") if role in written]
-        parsed = cells.parse_date_columns([written[role] for role in dated], file_format)
-        days: dict[str, Any] = {
-            role: each.to_physical().to_numpy().astype(np.int64) for role, each in zip(dated, parsed, strict=True)
-        }
-        for role in ("date", "expiry"):
-            if isinstance(given := getattr(columns, role), datetime.date):
-                days[role] = np.full(len(starts), (given - _EPOCH).days)
+        dated = [role for role in written if role != "days"]
+        for role, dates in zip(
+            dated, cells.parse_date_columns([written[role] for role in dated], file_format), strict=True
+        ):
+            days[role] = dates.to_physical().to_numpy().astype(np.int64)
         if "days" in written:
             left = cells.parse_numbers(written["days"], file_format.decimal, table.decimal)
             whole = (left.is_between(0, 36500) & (left == left.round())).fill_null(False)
             cells.refuse(written["days"], ~whole, "is not a whole number of days. Give a date and an expiry instead.")
-            left_days = left.to_numpy().astype(np.int64)
-            days = (
-                {"date": days["expiry"] - left_days, **days}
-                if "expiry" in days
-                else {"expiry": days["date"] + left_days, **days}
-            )
-        roots = _roots(written["root"]) if columns.root else pl.repeat("", len(starts), eager=True)
-        for root in roots.unique(maintain_order=True):
-            self.roots.setdefault(root, len(self.roots))
-        numbered = roots.replace_strict(self.roots, return_dtype=pl.Int64).to_numpy()
-        key = (days["date"] + _BIAS) << 2 * _FIELD | (days["expiry"] + _BIAS) << _FIELD | numbered
-        return np.repeat(key, np.diff(starts, append=len(chunk)))
+            if "expiry" in days:
+                days["date"] = days["expiry"] - left.cast(pl.Int64).to_numpy()
+            else:
+                days["expiry"] = days["date"] + left.cast(pl.Int64).to_numpy()
+        key = (days["date"] + _BIAS) << 2 * _FIELD | (days["expiry"] + _BIAS) << _FIELD
+        key = np.repeat(key, np.diff(starts, append=len(chunk)))
+        if columns.root is None:
+            return key | self.roots.setdefault("", len(self.roots))
+        roots, codes = _roots(chunk[columns.root])
+        key |= np.array([self.roots.setdefault(root, len(self.roots)) for root in roots])[codes]
+        return key
 
 
 def _is_note(chunk: pl.DataFrame) -> pl.Series:
@@ -213,45 +207,47 @@ def _run_starts(columns: list[pl.Series], rows: int) -> NDArray[np.int64]:
     return np.flatnonzero(changes)
 
 
-def _runs(column: pl.Series) -> tuple[pl.Series, NDArray[np.int64]]:
-    starts = _run_starts([column], len(column))
-    return column.gather(starts), np.diff(starts, append=len(column))
+def _labels(column: pl.Series) -> tuple[list[str], NDArray[Any]]:
+    """A column's distinct values as trimmed text, and each row's position among them."""
+    if len(column) and column.eq_missing(column[0]).all():
+        return [str(column[0] or "").strip()], np.zeros(len(column), np.uint8)
+    text = column.cast(pl.String).fill_null("")
+    distinct = text.unique().sort()
+    return distinct.str.strip_chars().to_list(), text.cast(pl.Enum(distinct)).to_physical().to_numpy()
 
 
-def _root_runs(symbols: pl.Series) -> tuple[pl.Series, NDArray[np.int64]]:
-    runs, lengths = _runs(symbols.str.head(7))
-    return _roots(runs), lengths
-
-
-def _roots(symbols: pl.Series) -> pl.Series:
-    distinct = symbols.unique()
-    roots = distinct.str.extract(r"^\W*([A-Za-z]+)").str.to_uppercase().fill_null("")
-    return symbols.replace_strict(distinct, roots, return_dtype=pl.String)
+def _roots(symbols: pl.Series) -> tuple[list[str], NDArray[Any]]:
+    """As `_labels`, for the letters that begin each contract's symbol. A root has at most six."""
+    heads, codes = _labels(symbols.cast(pl.String).str.head(7))
+    return [re.sub(r"^\W*([A-Z]*).*", r"\1", head.upper()) for head in heads], codes
 
 
 def _family(name: str) -> str:
     """SPX, SPXW and SPXPM are options on one index, and so are NDX and NDXP."""
-    return re.sub(r"(?<=^[A-Z]{2}[XT])(W|PM|P|Q)$", "", name.strip("^$. ").upper())
+    return re.sub(r"(?<=^[A-Z]{2}[XT])(W|PM|P|Q)$", "", label_key(name).lstrip("^$."))
 
 
 def _option_types(written: pl.Series) -> NDArray[np.int8]:
-    """1 for a call, 0 for a put and -1 for a future."""
+    """1 for a call, 0 for a put and -1 for a future. A column has few spellings, so each gets one comparison."""
     text, kinds = written.cast(pl.String), np.zeros(len(written), np.int8)
     unseen = np.ones(len(written), bool)
     while unseen.any():
         spelling = text[int(unseen.argmax())]
         same = text.eq_missing(spelling)
-        if (kind := _TYPES.get(plain_name(spelling))) is None:
+        if plain_name(spelling) not in _TYPES:
             cells.refuse(written, same, 'is neither a call nor a put. Write "C" or "P".')
         rows = same.to_numpy()
-        kinds += rows * np.int8(kind or 0)
+        kinds += rows * np.int8(_TYPES[plain_name(spelling)])
         unseen &= ~rows
     return kinds
 
 
-def _settle_dates(rows: pl.LazyFrame, columns: OptionColumns, file_format: OptionFormat) -> OptionFormat:
+def _settle_dates(
+    rows: pl.LazyFrame, first: pl.DataFrame, columns: OptionColumns, file_format: OptionFormat
+) -> OptionFormat:
     """Day or month first, from the whole of a file that is read in chunks."""
     dated = [name for name in (columns.date, columns.expiry) if isinstance(name, str)]
+    dated = [name for name in dated if not first[name].cast(pl.String).str.contains(r"^\d{4}-").all()]
     if not dated or file_format.day_first is not None or file_format.date_format:
         return file_format
     quoted = rows.filter(pl.col(columns.strike).is_not_null())

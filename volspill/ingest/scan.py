@@ -9,6 +9,7 @@ import polars as pl
 from volspill.errors import InputError, suggest, warn
 from volspill.ingest.formats import FileFormat
 from volspill.ingest.layout import Layout, find_layout, find_separator, split_lines
+from volspill.ingest.ragged import require_width
 from volspill.ingest.unpack import Part
 
 HEAD_BYTES = 1 << 18
@@ -31,7 +32,7 @@ class Scan(NamedTuple):
             for column in columns
             if chosen[column].dtype == object or chosen[column].dtype.name.startswith("period")
         ]
-        return pl.from_pandas(chosen.astype(dict.fromkeys(mixed, "string")) if mixed else chosen).lazy()
+        return pl.from_pandas(chosen.astype(dict.fromkeys(mixed, "string")) if mixed else chosen, rechunk=False).lazy()
 
 
 def scan_part(part: Part, file_format: FileFormat) -> Scan:
@@ -69,6 +70,7 @@ def _scan_text(part: Part, file_format: FileFormat) -> Scan:
     layout = find_layout(rows, part.name, file_format)
     head = [row for row in rows[layout.first :] if any(row)]
     _require_whole(part.name, last, separator, head)
+    require_width(part, separator, layout)
     frame = pl.scan_csv(
         part.path,
         glob=False,
@@ -77,6 +79,7 @@ def _scan_text(part: Part, file_format: FileFormat) -> Scan:
         skip_lines=layout.first,
         schema=dict.fromkeys(layout.names, pl.String),
         missing_columns="insert",
+        truncate_ragged_lines=True,
         raise_if_empty=False,
     )
     return Scan(part.name, frame, layout, head)
@@ -112,7 +115,7 @@ def _scan_workbook(part: Part, file_format: FileFormat) -> Scan:
         number.cast(pl.String).zip_with((written.cast(pl.Float64, strict=False) != number).fill_null(False), written)
         for written, number in zip(text, exact, strict=True)
     )
-    name = part.name if len(book.sheet_names) == 1 else f'{part.name} (sheet "{sheet}")'
+    name = part.name if len(book.sheet_names) == 1 else f'{part.name} (sheet "{sheet}" of {len(book.sheet_names)})'
     rows = [[(cell or "").strip() for cell in row] for row in cells.head(HEAD_ROWS).rows()]
     layout = find_layout(rows, name, file_format)
     frame = cells.slice(layout.first).rename(dict(zip(cells.columns, layout.names, strict=True)))

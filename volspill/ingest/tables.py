@@ -207,7 +207,7 @@ def frame_table(frame: Any, name: str, file_format: FileFormat) -> Table:
 def _notes(frame: pl.DataFrame, filled: pl.Series) -> pl.Series:
     """Comments, and the lines at the end that hold words in their first cell and nothing else."""
     first = frame.to_series(1)
-    words = (first.str.contains(r"^\W*\p{L}{2}") & (filled == 1)).fill_null(False)
+    words = (first.str.contains(r"^\W*(\p{L}{2}|$)") & (filled == 1)).fill_null(False)
     at_end = (words | (filled == 0)).cast(pl.UInt8).cum_min(reverse=True).cast(pl.Boolean)
     return at_end | first.str.contains(r"^#( |$)").fill_null(False)
 
@@ -244,6 +244,4 @@ def _reading(name: str, failures: tuple[type[Exception], ...]) -> Iterator[None]
             raise InputError(f"{name} cannot be read: {error.strerror}.") from None
         if "utf-8" in cause.lower():
             raise InputError(f'{name} is not UTF-8 throughout. Set encoding, such as "cp1252".') from None
-        if "more fields" in cause:
-            raise InputError(f"{name} has a row with more cells than the header. Look for a stray separator.") from None
         raise InputError(f"{name} is cut short or corrupt ({cause[:160]}). Fetch it again.") from None

@@ -124,7 +124,7 @@ def _encoding(head: bytes, name: str, file_format: FileFormat) -> str:
         if zeros.count(0) > len(zeros) / 2 > others.count(0) * 10:
             return encoding
     if 0 in start:
-        raise InputError(f"{name} is corrupt, or is not a CSV, Parquet or Excel file.")
+        raise InputError(f"{name} holds NUL bytes, so it is corrupt or is not a CSV, Parquet or Excel file.")
     try:
         if not head.isascii():
             codecs.getincrementaldecoder("utf-8")().decode(head)

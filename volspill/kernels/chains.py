@@ -21,28 +21,28 @@ def _mid(bid: float, ask: float) -> float:
 
 @kernel
 def pair_quotes(
-    firsts: Array, stops: Array, quotes: tuple[Array, Array, Array, Array], repeats: int, starts: Array, out: Array
+    spans: Array, order: Array, quotes: tuple[Array, Array, Array, Array], repeats: int, starts: Array, out: Array
 ) -> int:
-    """Merge each expiry's calls and puts, rows `firsts[e]` up to `stops[e]` of `quotes` (strike, is_call, bid, ask),
-    into `out` (3, row): strike, call, put. The calls must rise in strike, and so must the puts."""
+    """Merge each expiry's calls and puts, rows `order[spans[e, 0]:spans[e, 1]]` of `quotes` (strike, is_call, bid,
+    ask), into `out` (3, row): strike, call, put. The calls must rise in strike, and so must the puts."""
     strike, is_call, bid, ask = quotes
     row = 0
-    for e in range(len(firsts)):
+    for e in range(len(spans)):
         starts[e] = row
-        call, put, stop = firsts[e], firsts[e], stops[e]
+        call, put, stop = spans[e, 0], spans[e, 0], spans[e, 1]
         level, seen = 0.0, 0
         while True:
-            while call < stop and not is_call[call]:
+            while call < stop and not is_call[order[call]]:
                 call += 1
-            while put < stop and is_call[put]:
+            while put < stop and is_call[order[put]]:
                 put += 1
             if call == stop and put == stop:
                 break
-            if put == stop or (call < stop and strike[call] <= strike[put]):
-                at, side = call, 1
+            if put == stop or (call < stop and strike[order[call]] <= strike[order[put]]):
+                at, side = order[call], 1
                 call += 1
             else:
-                at, side = put, 2
+                at, side = order[put], 2
                 put += 1
             if strike[at] < level:
                 return UNSORTED
@@ -56,7 +56,7 @@ def pair_quotes(
             elif repeats == REFUSE and price != held and not (np.isnan(price) and np.isnan(held)):
                 return at
             seen |= side
-    starts[len(firsts)] = row
+    starts[len(spans)] = row
     return PAIRED
 
 

@@ -15,7 +15,7 @@ from volspill.ingest.formats import own_settings
 from volspill.ingest.option_columns import OptionFormat
 from volspill.ingest.options import Quotes, read_options, split_key
 from volspill.ingest.rates import HIGHEST_DECIMAL, RateFile, read_curves
-from volspill.kernels.chains import KEEP_FIRST, KEEP_LAST, PAIRED, REFUSE, pair_quotes, parity_forwards
+from volspill.kernels.chains import KEEP_FIRST, KEEP_LAST, PAIRED, REFUSE, UNSORTED, pair_quotes, parity_forwards
 from volspill.kernels.jit import Array
 from volspill.kernels.option_filters import FILTERS, filter_chains
 from volspill.models.results import join_markets
@@ -134,8 +134,8 @@ class ChainSettings(OptionFormat):
         return lambda days, left: np.interp(left, tenors, rates)
 
     def _prepare(self, quotes: Quotes, rates: Callable[[Array, Array], Array]) -> Chains:
-        quotes, firsts, stops = _group(quotes)
-        days, expiry, root = split_key(quotes.key[firsts])
+        rows, spans = _group(quotes.key)
+        days, expiry, root = split_key(quotes.key[rows[spans[:, 0]]])
         dates = np.unique(days)
         expiry = expiry - _is_listed_saturday(expiry)
         minutes = (
@@ -150,7 +150,7 @@ class ChainSettings(OptionFormat):
         order = np.lexsort((rank[root], minutes, expiry, days))
         order = order[eligible[order]]
         days, expiry, minutes = days[order], expiry[order], minutes[order]
-        starts, prices = self._pair(quotes, firsts[order], stops[order])
+        starts, prices = self._pair(quotes, rows, spans[order])
         rate = rates(days, expiry - days)
         growth = np.exp(rate * minutes / MINUTES_A_YEAR)
         forward, slope = parity_forwards(starts, *prices, growth)
@@ -174,14 +174,14 @@ class ChainSettings(OptionFormat):
                 minutes[expiry.astype("M8[D]").astype(str) == key] = _minute(time)
         return minutes
 
-    def _pair(self, quotes: Quotes, firsts: Array, stops: Array) -> tuple[Array, Array]:
+    def _pair(self, quotes: Quotes, rows: Array, spans: Array) -> tuple[Array, Array]:
         repeats = {"error": REFUSE, "first": KEEP_FIRST, "last": KEEP_LAST}[self.duplicates]
-        starts, prices = np.empty(len(firsts) + 1, np.int64), np.empty((3, (stops - firsts).sum()))
-        if pair_quotes(firsts, stops, _read_only(quotes), repeats, starts, prices) == PAIRED:
-            return starts, prices
-        groups = np.cumsum(np.diff(quotes.key, prepend=quotes.key[0]) != 0)
-        quotes = _take(quotes, np.lexsort((quotes.strike, groups)))
-        if (row := pair_quotes(firsts, stops, _read_only(quotes), repeats, starts, prices)) == PAIRED:
+        starts, prices = np.empty(len(spans) + 1, np.int64), np.empty((3, np.diff(spans).sum()))
+        row = pair_quotes(spans, rows, _read_only(quotes), repeats, starts, prices)
+        if row == UNSORTED:
+            rows = np.lexsort((quotes.strike, quotes.key))
+            row = pair_quotes(spans, rows, _read_only(quotes), repeats, starts, prices)
+        if row == PAIRED:
             return starts, prices
         day, expiry, _ = (part.astype("M8[D]") for part in split_key(quotes.key[row]))
         raise InputError(
@@ -199,16 +199,12 @@ def without_own_settings(result: xr.Dataset, paths: Any) -> xr.Dataset:
     return result
 
 
-def _group(quotes: Quotes) -> tuple[Quotes, Array, Array]:
-    """The quotes with each date, expiry and root in one run of rows, and where the runs begin and end."""
-    firsts = np.append(0, np.flatnonzero(quotes.key[1:] != quotes.key[:-1]) + 1)
-    if len(np.unique(quotes.key[firsts])) < len(firsts):
-        return _group(_take(quotes, np.argsort(quotes.key, kind="stable")))
-    return quotes, firsts, np.append(firsts[1:], len(quotes.key))
-
-
-def _take(quotes: Quotes, rows: Array) -> Quotes:
-    return Quotes(quotes.name, quotes.roots, *(array[rows] for array in quotes[2:]))
+def _group(key: Array) -> tuple[Array, Array]:
+    """The rows in order of their keys, and (key, 2) where each key begins and ends among them."""
+    rows = np.argsort(key, kind="stable")
+    ordered = key[rows]
+    edges = np.concatenate([[0], np.flatnonzero(ordered[1:] != ordered[:-1]) + 1, [len(key)]])
+    return rows, np.column_stack([edges[:-1], edges[1:]])
 
 
 def _read_only(quotes: Quotes) -> Any:
