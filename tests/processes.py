@@ -1,6 +1,7 @@
 """Starting commands and servers on loopback, and making sure that they end."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -48,6 +49,7 @@ class Processes:
                 stdout=out,
                 stderr=err,
                 start_new_session=True,
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background shell ignores it
             )
         process.out, process.err = log.with_suffix(".out").read_text, log.with_suffix(".err").read_text
         self.started.append(process)

@@ -1,5 +1,6 @@
 """Scheduled updates on one machine."""
 
+import asyncio
 import os
 import socket
 import subprocess
@@ -17,7 +18,6 @@ from prefect.deployments import run_deployment
 from prefect.runner import Runner
 from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 from prefect.types.entrypoint import EntrypointType
-from prefect.utilities.asyncutils import run_coro_as_sync
 from pydantic import ValidationError
 
 from volspill.errors import InputError, VolspillError
@@ -51,7 +51,7 @@ def serve(study: Study, cron: str, timezone: str, port: int, say: Callable[[str]
         say(
             f'Updating now, and at "{cron}" in {timezone}. Runs are listed at {api.removesuffix("/api")}. Ctrl-C stops.'
         )
-        run_coro_as_sync(runner.start())
+        asyncio.run(runner.start())
 
 
 @contextmanager
