@@ -173,6 +173,10 @@ class Schedule:
     def _usual(self) -> Hours:
         return self._own or _decade(str(self.calendar), self._year).usual
 
+    @functools.cached_property
+    def _usual_zone(self) -> str | None:
+        return self.zone if self._own else _decade(str(self.calendar), self._year).zone
+
     def as_listed(self) -> "Schedule":
         """With the calendar's hours in place of the user's, which may leave out the busiest on purpose."""
         listed = copy.copy(self)
@@ -181,7 +185,7 @@ class Schedule:
 
     def starts(self, days: NDArray[np.int64]) -> NDArray[np.int64]:
         """When each date begins: at midnight, or at the open if that is on the evening before."""
-        return self._instants(days * DAY + min(0, self._usual[0][0]))
+        return _instants(days * DAY + min(0, self._usual[0][0]), self._usual_zone)
 
     def session(self, day: int) -> Session:
         decade = _decade(self.calendar, _first_year(day)) if self.calendar else None
@@ -195,27 +199,27 @@ class Schedule:
                     date = np.datetime64(day, "D")
                     raise InputError(f"special_hours for {date} reach into another trading day. Widen hours to fit.")
                 if first == last:  # one named date overrides a holiday too
-                    return Session(self._on(day, special), False)
+                    return Session(_on(day, special, self.zone), False)
                 hours = special
                 break
         if not is_open:
-            return Session(self._on(day, ()), past)
-        if decade is None or past:
-            return Session(self._on(day, self._usual if hours is None else hours), past)
+            return Session(_on(day, (), None), past)
         if hours is None:
-            return Session(decade.sessions[day], False)
-        parts = self._on(day, hours)
-        if day in decade.early:
+            assert decade is not None
+            return Session(_on(day, decade.usual, decade.zone) if past else decade.sessions[day], past)
+        parts = _on(day, hours, self.zone)
+        if decade is not None and day in decade.early:
             parts = np.minimum(parts, decade.sessions[day][-1, 1])
-        return Session(parts[parts[:, 0] < parts[:, 1]], False)
+        return Session(parts[parts[:, 0] < parts[:, 1]], past)
 
-    def _on(self, day: int, hours: Hours) -> NDArray[np.int64]:
-        return self._instants(day * DAY + np.array(hours, np.int64).ravel()).reshape(-1, 2)
 
-    def _instants(self, local: NDArray[np.int64]) -> NDArray[np.int64]:
-        zone = zoneinfo.ZoneInfo(self.zone or "UTC")
-        clocks = local.view("M8[ns]").astype("M8[s]").tolist()
-        return local - SECOND * np.array([zone.utcoffset(clock).total_seconds() for clock in clocks], np.int64)
+def _on(day: int, hours: Hours, zone: str | None) -> NDArray[np.int64]:
+    return _instants(day * DAY + np.array(hours, np.int64).ravel(), zone).reshape(-1, 2)
+
+
+def _instants(local: NDArray[np.int64], zone: str | None) -> NDArray[np.int64]:
+    rules, clocks = zoneinfo.ZoneInfo(zone or "UTC"), local.view("M8[ns]").astype("M8[s]").tolist()
+    return local - SECOND * np.array([rules.utcoffset(clock) for clock in clocks], "m8[s]").astype(np.int64)
 
 
 def _first_year(day: int) -> int:

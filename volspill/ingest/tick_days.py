@@ -33,7 +33,7 @@ def measure_days(
     """`measure` of each day's ticks, which it gets in order of time.
 
     Files are nearly always in order of date, so a day is measured and let go once the reading has moved on.
-    If that proves wrong, the files are read again and sorted into days on disk.
+    If that proves wrong, the files are read again and sorted into days, on disk if they are large.
     """
 
     def read(folder: Path | None) -> dict[int, Result]:
@@ -77,10 +77,9 @@ class _Days(Generic[Result]):
             _refuse_mixing(day, self.origins.setdefault(day, origin), origin)
             self.pieces.setdefault(day, []).append(ticks)
             self.held += len(ticks.times)
-        if self.held <= HELD_TICKS:
-            return
         if self.folder is not None:
-            self._save(self.folder)
+            if self.held > HELD_TICKS:
+                self._save(self.folder)
             return
         for day in self.pieces.keys() - pieces.keys():
             self._complete(day)

@@ -14,11 +14,10 @@ from volspill.errors import InputError, suggest
 from volspill.ingest.cells import parse_numbers
 from volspill.ingest.sessions import Schedule
 from volspill.ingest.tables import FileFormat, Stream
-from volspill.ingest.timestamps import Clock, Length, StampReader, nanoseconds, to_utc
+from volspill.ingest.timestamps import BATCH_ROWS, Clock, Length, StampReader, nanoseconds, to_utc
 
 Records = Literal["trades", "quotes", "bars"]
 
-BATCH_ROWS = 1 << 18
 # The rules that look at one record alone. A record's flag is the position, from 1, of the first that it breaks.
 RECORD_RULES = ("unclear_time", "bad_price", "other_venue", "corrected", "condition")
 NAMES = {
@@ -120,11 +119,10 @@ def read_ticks(
     wanted = [*stamps.columns, *(column for _, column, _ in checks), *filter(None, [chooser.column]), *values]
     for batch in table.rows(wanted).collect_batches(chunk_size=BATCH_ROWS):
         batch = chooser.select(batch)
-        batch = batch.with_columns(
-            parse_numbers(batch[name], form.decimal, table.decimal).alias(name) for name in values
-        )
-        if batch[values[0]].null_count() and batch[stamps.columns[-1]].dtype == pl.String:  # notes and blank rows
-            batch = batch.filter(pl.col(values[0]).is_not_null() | pl.col(stamps.columns[-1]).str.contains(r"^\s*\d"))
+        numbers = [parse_numbers(batch[name], form.decimal, table.decimal) for name in values]
+        if numbers[0].null_count() and (written := batch[stamps.columns[-1]]).dtype == pl.String:
+            is_record = numbers[0].is_not_null() | written.str.contains(r"^\s*\d")  # and not a note or a blank row
+            batch, numbers = batch.filter(is_record), [column.filter(is_record) for column in numbers]
         if batch.is_empty():
             continue
         times, zoned = stamps.read(batch)
@@ -134,12 +132,13 @@ def read_ticks(
             times, unclear = to_utc(times, clock.timezone or schedule.zone)
         if (zoned or clock.timezone) and schedule.zone is None:
             raise InputError(f"The stamps of {table.name} have a time zone, but hours has none. Set exchange_timezone.")
-        prices, *others = (batch[name].to_numpy() for name in values)
+        prices, *others = (column.to_numpy() for column in numbers)
         flags = np.zeros(len(times), np.uint8)
         for rule, column, is_kept in reversed(checks):
             flags[~_by_code(batch[column], is_kept)] = RECORD_RULES.index(rule) + 1
         for positive in (prices, *others) if records == "quotes" else (prices,):
-            flags[~(positive > 0)] = RECORD_RULES.index("bad_price") + 1
+            if not positive.min() > 0:
+                flags[~(positive > 0)] = RECORD_RULES.index("bad_price") + 1
         if unclear is not None:
             flags[unclear] = RECORD_RULES.index("unclear_time") + 1
         yield Origin(table.name, records, chooser.found), Ticks(times, prices, (*others, np.empty(0))[0], flags)
@@ -155,7 +154,8 @@ def _price_columns(table: Stream, form: TickFormat) -> tuple[Records, list[str]]
         records = "bars" if form.stamped else next((mapped[role] for role in mapped if role in form.columns), None)
     if records is None:
         is_bars = has("close") or has("open", "last")
-        records = "trades" if has("price") else "quotes" if has("bid", "ask") else "bars" if is_bars else "trades"
+        is_quotes = has("bid", "ask") or (not is_bars and not has("last") and (has("bid") or has("ask")))
+        records = "trades" if has("price") else "quotes" if is_quotes else "bars" if is_bars else "trades"
     if records == "trades":
         return records, [
             table.require("price", (*NAMES["price"], "last", "value", *(["close"] if form.records else [])))

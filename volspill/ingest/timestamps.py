@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import AfterValidator
 
 from volspill.errors import InputError
-from volspill.ingest.cells import CellError, cell_error, read_dates, refuse
+from volspill.ingest.cells import CellError, cell_error, parse_date_columns, refuse
 from volspill.ingest.sessions import DAY, SECOND, Zone
 from volspill.ingest.tables import Stream
 from volspill.kernels.stamps import NO_TIME, UNREADABLE, ZONED, split_stamps
@@ -17,6 +17,7 @@ from volspill.settings import Settings
 
 Integers = NDArray[np.int64]
 
+BATCH_ROWS = 1 << 18
 STAMP_NAMES = ("datetime", "dt", "ts", "tsevent", "timestamputc", "datetimeutc", "gmttime", "localtime", "time")
 TIME_NAMES = ("timem", "utctime", "opentime", "closetime", "zeit", "uhrzeit", "heure")
 DAY_NAMES = ("day", "tradedate", "dtyyyymmdd", "datum")
@@ -113,8 +114,10 @@ class StampReader:
         if self.layout:
             return self._by_format(batch)
         if self.date:
-            runs = batch[self.date].rle().struct.unnest()
-            midnights = np.repeat(self._midnights(runs["value"], runs["value"]), runs["len"].to_numpy())
+            written = batch[self.date]
+            distinct = written.unique(maintain_order=True)
+            days = self._midnights([(date or "", date) for date in distinct.cast(pl.String)])
+            midnights = days[0] if len(days) == 1 else written.replace_strict(distinct, days).to_numpy()
             clocks, zoned = self._times_of_day(cells)
             return Stamps(midnights + clocks, zoned)
         if cells.dtype == pl.Datetime:
@@ -122,12 +125,12 @@ class StampReader:
         if self.number is not None:
             return _from_numbers(cells, self.number)
         text = cells.cast(pl.String)
-        clocks, forms, firsts, lengths = _split(text)
-        examples = text.gather(firsts)
-        midnights = self._midnights(_leading(examples, lengths), examples)
+        clocks, forms, runs = _split(text)
+        dates, date_of_run = _distinct_dates(text, runs)
+        midnights = self._midnights(dates)[date_of_run]
         if forms.min() == NO_TIME == forms.max() and len(forms) > 1:
             refuse(text, pl.Series(forms == NO_TIME), 'has no time of day. Name its column: columns = {time = "..."}.')
-        clocks += np.repeat(midnights, np.diff(firsts, append=len(clocks)))
+        clocks += np.repeat(midnights, np.diff(runs[:, 0], append=len(clocks)))
         return Stamps(clocks, self._is_zoned(text, forms))
 
     def _by_format(self, batch: pl.DataFrame) -> Stamps:
@@ -150,7 +153,7 @@ class StampReader:
                 refuse(written, text.is_not_null(), "could be HHMM or HHMMSS. Set timestamp_format.")
             text = text.str.replace(r"^(\d{1,6})(\.\d*)?$", "00000${1}${2}")
             text = text.str.replace(r"^0*(\d\d)(\d\d)(\d\d)(\.\d*)?$", "${1}:${2}:${3}${4}")
-        clocks, forms, _, _ = _split(text)
+        clocks, forms, _ = _split(text)
         refuse(written, pl.Series(forms == NO_TIME), _NOT_A_TIME)
         return clocks, self._is_zoned(written, forms)
 
@@ -165,10 +168,10 @@ class StampReader:
             refuse(text, pl.Series(odd), cause)
         return self.zoned
 
-    def _midnights(self, dates: pl.Series, cells: pl.Series) -> Integers:
-        """The midnights of written `dates`, which came from `cells`. Each spelling is parsed once."""
-        dates = dates.cast(pl.String).fill_null("")
-        if self._note(dates, cells):
+    def _midnights(self, dates: list[tuple[str, str | None]]) -> Integers:
+        """The midnights of written dates, each given with a cell that holds it. A spelling is parsed once."""
+        self.written |= dict(dates)
+        if len(self.written) > len(self.days):
             try:
                 self._parse_dates()
             except CellError:
@@ -176,45 +179,43 @@ class StampReader:
                     raise
                 self._note_every_date()  # a later date may settle whether the day or the month is first
                 self._parse_dates()
-        return dates.replace_strict(self.days, return_dtype=pl.Int64).to_numpy() * DAY
-
-    def _note(self, dates: pl.Series, cells: pl.Series) -> bool:
-        rows, known = dates.arg_unique(), len(self.written)
-        for date, cell in zip(dates.gather(rows), cells.gather(rows).cast(pl.String), strict=True):
-            self.written.setdefault(date, cell)
-        return len(self.written) > known
+        return np.array([self.days[date] for date, _ in dates], np.int64) * DAY
 
     def _note_every_date(self) -> None:
         self.has_every_date = True
         column = self.date or self.column
-        for batch in self.table.rows([column]).drop_nulls().collect_batches(chunk_size=1 << 18):
+        for batch in self.table.rows([column]).collect_batches(chunk_size=BATCH_ROWS):
             text = batch[column].cast(pl.String)
             text = text.filter(text.str.contains(r"^\s*\d"))
-            _, _, firsts, lengths = _split(text)
-            examples = text.gather(firsts)
-            self._note(examples if self.date else _leading(examples, lengths), examples)
+            dates = [(date, date) for date in text.unique()] if self.date else _distinct_dates(text, _split(text)[2])[0]
+            self.written = self.written | dict(dates) | self.written
 
     def _parse_dates(self) -> None:
         column = self.date or self.column
         try:
-            (days,) = read_dates([pl.Series(column, list(self.written), pl.String)], self.table.format)
+            (days,) = parse_date_columns([pl.Series(column, list(self.written), pl.String)], self.table.format)
         except CellError as error:
-            cause = error.message.partition(", which ")[2] if self.date or "not a date" not in error.message else ""
-            raise cell_error(column, self.written[error.cell], cause or _NOT_A_TIME) from None
+            cause = error.message.rpartition(", which ")[2]
+            if cause.startswith("is not a date.") and not self.date:
+                cause = _NOT_A_TIME
+            raise cell_error(column, self.written[error.cell], cause) from None
         self.days = dict(zip(self.written, days.to_physical(), strict=True))
 
 
-def _split(text: pl.Series) -> tuple[Integers, NDArray[np.uint8], Integers, Integers]:
-    array = text.fill_null("").rechunk().to_arrow(compat_level=pl.CompatLevel.oldest())
+def _split(text: pl.Series) -> tuple[Integers, NDArray[np.uint8], Integers]:
+    array = (text.fill_null("") if text.null_count() else text).to_arrow(compat_level=pl.CompatLevel.oldest())
     _, offsets, content = array.buffers()
     ends = np.frombuffer(offsets, np.int64)[array.offset : array.offset + len(array) + 1]
     return split_stamps(np.frombuffer(content or b"", np.uint8), ends)
 
 
-def _leading(text: pl.Series, lengths: Integers) -> pl.Series:
-    """The first `lengths` bytes of each cell, without the mark that parts a date from its time."""
-    head = pl.select(pl.lit(text.fill_null("")).cast(pl.Binary).bin.slice(0, pl.lit(pl.Series(lengths)))).to_series()
-    return head.cast(pl.String).str.strip_chars(' \t\u00a0Tt_,:;-"')
+def _distinct_dates(text: pl.Series, runs: Integers) -> tuple[list[tuple[str, str | None]], Integers]:
+    """The dates as written, each with the first cell that holds it, and which of them each run has."""
+    _, firsts, date_of_run = np.unique(runs[:, 2], return_index=True, return_inverse=True)
+    order = np.argsort(firsts)
+    cells = [(text[row], length) for row, length, _ in runs[firsts[order]].tolist()]
+    dates = [((cell or "").encode()[:length].decode(errors="ignore"), cell) for cell, length in cells]
+    return [(re.sub(r'(?<=\d)T$|[\s_,:;"-]+$', "", date), cell) for date, cell in dates], np.argsort(order)[date_of_run]
 
 
 def _from_datetimes(values: pl.Series, cells: pl.Series) -> Stamps:

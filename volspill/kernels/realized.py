@@ -92,14 +92,22 @@ def power_measures(returns: Array) -> Array:
 @kernel
 def parzen_kernel(returns: Array, bandwidth: int) -> float:
     """The sum of the autocovariances up to lag `bandwidth`, with Parzen's weights. It is never negative."""
-    n, total = returns.shape[0], 0.0
-    for lag in range(min(bandwidth + 1, n)):
-        later, covariance = returns[lag:], 0.0
+    n, lags = returns.shape[0], min(bandwidth + 1, returns.shape[0])
+    padded, covariances = np.zeros(n + 3), np.zeros(lags + 3)
+    for j in range(n):
+        padded[j] = returns[j]
+    for lag in range(0, lags, 4):  # four lags a pass, since loading the returns costs more than multiplying them
+        later, a, b, c, d = padded[lag:], 0.0, 0.0, 0.0, 0.0
         for j in range(n - lag):
-            covariance += returns[j] * later[j]
+            a += padded[j] * later[j]
+            b += padded[j] * later[j + 1]
+            c += padded[j] * later[j + 2]
+            d += padded[j] * later[j + 3]
+        covariances[lag], covariances[lag + 1], covariances[lag + 2], covariances[lag + 3] = a, b, c, d
+    total = covariances[0]
+    for lag in range(1, lags):
         x = lag / (bandwidth + 1)
-        weight = 1 - 6 * x * x * (1 - x) if x <= 0.5 else 2 * (1 - x) ** 3
-        total += (2 * weight if lag else 1.0) * covariance
+        total += 2 * covariances[lag] * (1 - 6 * x * x * (1 - x) if x <= 0.5 else 2 * (1 - x) ** 3)
     return total
 
 
@@ -107,9 +115,11 @@ def parzen_kernel(returns: Array, bandwidth: int) -> float:
 def realized_kernel(times: Array, prices: Array, hours: Array) -> float:
     """Barndorff-Nielsen, Hansen, Lunde and Shephard (2009), on the last price of each second, as in their data."""
     kept, n = np.empty(times.shape[0]), 0
+    second = times[0] // SECOND
     for i in range(times.shape[0]):
-        kept[n] = prices[i]
-        n += i + 1 == times.shape[0] or times[i + 1] // SECOND != times[i] // SECOND
+        n, second = n + (times[i] // SECOND != second), times[i] // SECOND
+        kept[np.uint64(n)] = prices[i]
+    n += 1
     if n < 5:
         return np.nan
     # The noise's variance, from prices about two minutes apart, against a 20-minute realized variance.

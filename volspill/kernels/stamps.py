@@ -30,7 +30,10 @@ def _time_start(text: Array, start: int, end: int) -> int:
         return start + 9
     for i in range(start + 1, end):
         if text[i] == _COLON:
-            return i - 2 if i - 2 >= start and _ZERO <= text[i - 2] <= _ZERO + 9 else i - 1
+            hour = i
+            while hour > start and _ZERO <= text[hour - 1] <= _ZERO + 9:
+                hour -= 1
+            return hour if i - hour < 3 else i + 1  # SAS writes 09MAR2018:09:30:00
     return end
 
 
@@ -100,25 +103,44 @@ def _clock(text: Array, at: int, end: int) -> tuple[int, int]:
 
 
 @kernel
-def split_stamps(text: Array, offsets: Array) -> tuple[Array, Array, Array, Array]:
-    """For the stamps text[offsets[i]:offsets[i + 1]]: each one's time of day and form; then the first row of each
-    run of stamps that share a date, and the length in bytes of that date."""
+def split_stamps(text: Array, offsets: Array) -> tuple[Array, Array, Array]:
+    """For the stamps text[offsets[i]:offsets[i + 1]]: each one's time of day and form; then, for each run of stamps
+    that share a date, its first row, the date's length in bytes and the date's hash (FNV-1a)."""
     n = offsets.shape[0] - 1
     clocks, forms = np.zeros(n, np.int64), np.empty(n, np.uint8)
-    firsts, lengths = np.empty(n, np.int64), np.empty(n, np.int64)
-    runs = before = length = 0
+    runs = np.empty((n, 3), np.int64)
+    count = before = length = 0
     for row in range(n):
         start, end = offsets[row], offsets[row + 1]
         differs = not 0 < length < end - start
         if not differs:
-            for i in range(length):
-                differs |= text[start + i] != text[before + i]
+            for i in range(length):  # an unsigned index needs no test for a negative one
+                differs |= text[np.uint64(start + i)] != text[np.uint64(before + i)]
         if differs:
             before, length = start, _time_start(text, start, end) - start
-            firsts[runs], lengths[runs] = row, length
-            runs += 1
-        if start + length < end:
-            clocks[row], forms[row] = _clock(text, start + length, end)
+            key = np.uint64(0xCBF29CE484222325)
+            for i in range(length):
+                key = (key ^ np.uint64(text[start + i])) * np.uint64(0x100000001B3)
+            runs[count, 0], runs[count, 1], runs[count, 2] = row, length, np.int64(key)
+            count += 1
+        at = start + length
+        # Plain HH:MM:SS.fff is read here, several times faster than `_clock` reads any spelling.
+        if 8 <= end - at <= 18:
+            clock, plain = 0, text[np.uint64(at + 2)] == _COLON and text[np.uint64(at + 5)] == _COLON
+            for i in range(3):
+                tens, units = text[np.uint64(at + 3 * i)] - _ZERO, text[np.uint64(at + 3 * i + 1)] - _ZERO
+                plain &= (0 <= tens <= 5) & (0 <= units <= 9)
+                clock = 60 * clock + 10 * tens + units
+            plain &= clock < 86400 and (at + 8 == end or text[np.uint64(at + 8)] == _POINT)
+            for i in range(9):
+                digit = text[np.uint64(at + 9 + i)] - _ZERO if at + 9 + i < end else 0
+                plain &= 0 <= digit <= 9
+                clock = 10 * clock + digit
+            if plain:
+                clocks[row], forms[row] = clock, LOCAL
+                continue
+        if at < end:
+            clocks[row], forms[row] = _clock(text, at, end)
         else:
-            forms[row] = NO_TIME
-    return clocks, forms, firsts[:runs], lengths[:runs]
+            forms[row], length = NO_TIME, 0
+    return clocks, forms, runs[:count]

@@ -14,8 +14,8 @@ from volspill.settings import Settings
 RULES = ("outside_hours", *RECORD_RULES, "repeated_stamp", "crossed_quote", "wide_spread", "outlier")
 HALF_HOUR = 1800 * SECOND
 
-# A day's first and last bars often hold its largest true moves.
-_SMALLEST_OUTLIER_AT_EDGE_OF_BARS = 0.05
+# Among bars and other sparse prices, a day's first and last steps often hold its largest true moves.
+_SPARSE, _SMALLEST_SPARSE_OUTLIER_AT_EDGE = 10 * SECOND, 0.1
 _USUAL_BARS = SECOND * np.array([3600, 1800, 1200, 900, 600, 300, 180, 120, 60, 30, 15, 10, 5])
 
 
@@ -72,8 +72,9 @@ def clean_day(ticks: Ticks, records: Records, bar: int, hours: Array, start: int
     observations, added = len(times), np.empty(0, np.intp)
     if has_opens:
         times, prices, added = _with_opens(times, prices, ticks, bar, hours)
-    if rules.outlier_limit:
-        at_edge = _SMALLEST_OUTLIER_AT_EDGE_OF_BARS if records == "bars" else SMALLEST_OUTLIER
+    if rules.outlier_limit and len(times):
+        is_sparse = records == "bars" or times[-1] - times[0] > _SPARSE * len(times)
+        at_edge = _SMALLEST_SPARSE_OUTLIER_AT_EDGE if is_sparse else SMALLEST_OUTLIER
         outliers = find_outliers(prices, rules.outlier_limit, at_edge)
         if outliers.any():
             removed["outlier"] = int(outliers.sum() - outliers[added].sum())

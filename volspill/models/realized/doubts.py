@@ -12,6 +12,7 @@ from volspill.models.realized.cleaning import HALF_HOUR
 _CLEARLY_MORE = 1.08
 _NEARLY_ALL = 0.97  # of the best shift's activity; the smallest shift that reaches it is reported
 _FEW_DAYS = 3
+_STRAY = 0.02  # of the mean activity; a day with less holds only the stray end of another
 
 
 def misplaced_hours(measures: xr.Dataset, schedule: Schedule) -> list[str]:
@@ -19,9 +20,10 @@ def misplaced_hours(measures: xr.Dataset, schedule: Schedule) -> list[str]:
     days, activity = day_numbers(measures["date"].to_numpy()), np.nan_to_num(measures["activity"].to_numpy())
     shifts = np.array(sorted(range(-24, 24), key=abs))  # in half hours
     shares = np.full((len(days), len(shifts)), np.nan)
+    least = _STRAY * activity.sum(axis=1).mean()
     for row, (day, start) in enumerate(zip(days.tolist(), schedule.starts(days), strict=True)):
         hours = schedule.session(day).hours
-        if len(hours) and activity[row].any():
+        if len(hours) and activity[row].sum() > least:
             shifted = activity[row, (np.arange(48) + shifts[:, None]) % 48]
             shares[row] = shifted @ _open_share(hours - start) / activity[row].sum()
     days, shares = days[~np.isnan(shares[:, 0])], shares[~np.isnan(shares[:, 0])]

@@ -1,16 +1,17 @@
 """The input `ticks`: daily realized measures from trades, quotes or bars."""
 
 from functools import partial
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import xarray as xr
 from pydantic import model_validator
 
 from volspill.errors import InputError, suggest
+from volspill.ingest.formats import own_settings
 from volspill.ingest.sessions import Schedule, TradingHours
 from volspill.ingest.sources import Source, find_sources
 from volspill.ingest.tables import stream_table
-from volspill.ingest.ticks import Symbol
+from volspill.ingest.ticks import Symbol, TickFormat
 from volspill.kernels.status import NO_DATA
 from volspill.models.realized.doubts import misplaced_hours, missing_sessions, unusable
 from volspill.models.realized.measures import RealizedMeasures
@@ -19,7 +20,7 @@ from volspill.tasks.step import Context, FileInput
 
 class TicksStep(RealizedMeasures, FileInput):
     kind: Literal["ticks"] = "ticks"
-    path: str | dict[str, str]
+    path: str | dict[str, str | dict[str, Any]]
     symbol: str | dict[str, str] | None = None
 
     market_keys: ClassVar[tuple[str, ...]] = ("calendar", "timezone", "hours", "special_hours")
@@ -31,22 +32,31 @@ class TicksStep(RealizedMeasures, FileInput):
             raise InputError('overnight needs the day before, so it belongs to an output of kind "realized_variance".')
         return values
 
+    @model_validator(mode="after")
+    def _check_each_market(self) -> Self:
+        for market in () if isinstance(self.path, str) else self.path:
+            self._entry(market)
+        return self
+
     def sources(self, context: Context) -> list[Source]:
         found = [
             source
             for market in context.markets
-            for source in find_sources(self._path(market), context.root)
+            for source in find_sources(self._entry(market)[0], context.root)
             if not self._symbol(market, context).excludes(source.name)
         ]
         return list(dict.fromkeys(found))
 
     def read(self, sources: list[Source], context: Context) -> xr.Dataset:
         (market,) = context.markets
-        tables = [partial(stream_table, source, self) for source in sources]
-        return self.measure(tables, self._schedule(market, context), self._symbol(market, context))
+        own = self._entry(market)[1]
+        tables = [partial(stream_table, source, own) for source in sources]
+        return own.measure(tables, self._schedule(market, context), self._symbol(market, context))
 
     def inspect(self, data: xr.Dataset, context: Context) -> list[str]:
-        doubts = self.unused_clocks([source.name for source in self.sources(context)])
+        names = [source.name for source in self.sources(context)]
+        forms = [self._entry(market)[1] for market in context.markets]
+        doubts = list(dict.fromkeys(doubt for form in forms for doubt in form.unused_clocks(names)))
         for market in context.markets:
             own, schedule = data.sel(market=market), self._schedule(market, context)
             own = own.isel(date=own["status"].to_numpy() != NO_DATA)
@@ -55,19 +65,20 @@ class TicksStep(RealizedMeasures, FileInput):
                 doubts += [f"{market}: {doubt}" for doubt in found]
         return doubts
 
-    def _path(self, market: str) -> str:
+    def _entry(self, market: str) -> tuple[str, Self]:
+        """A market's path, and the step with the settings that the market's entry gives its files."""
         if isinstance(self.path, str):
-            return self.path.replace("{market}", market)
+            return self.path.replace("{market}", market), self
         if market not in self.path:
             raise InputError(f'path has no entry for "{market}". {suggest(market, self.path)} Or narrow markets.')
-        return self.path[market]
+        return own_settings(self, market, self.path[market], TickFormat)
 
     def _symbol(self, market: str, context: Context) -> Symbol:
         named = self.symbol.get(market) if isinstance(self.symbol, dict) else self.symbol
         if isinstance(self.path, str):
             shared = context.shared and "{market}" not in self.path
         else:
-            shared = list(self.path.values()).count(self._path(market)) > 1
+            shared = [self._entry(other)[0] for other in self.path].count(self._entry(market)[0]) > 1
         if shared and isinstance(self.symbol, str):
             raise InputError(f'The markets share their files, so each needs a symbol: symbol = {{{market} = "..."}}.')
         return Symbol(named or market, shared or named is not None)
@@ -78,6 +89,6 @@ class TicksStep(RealizedMeasures, FileInput):
         settings = {"exchange_timezone" if key == "timezone" else key: value for key, value in table.items()}
         settings |= self.model_dump(include=set(TradingHours.model_fields), exclude_none=True)
         try:
-            return Schedule(TradingHours(**settings), self.timezone)
+            return Schedule(TradingHours(**settings), self._entry(market)[1].timezone)
         except InputError as error:
             raise InputError(f"[markets.{market}] {error}".replace("exchange_timezone", "timezone")) from None
