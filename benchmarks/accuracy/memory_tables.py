@@ -29,7 +29,7 @@ def fivar_paper(markets):
     show("Table 1", vs.describe(series), ["mean", "std", "min", "max"])
     for prewhiten in (True, False):
         show(f"Table 2, prewhiten={prewhiten}", vs.qu_test(series, prewhiten=prewhiten), ["d", "statistic", "p_value"])
-    fits = vs.arfima(series, vs.mean_shifts(series))
+    fits = vs.arfima(series, vs.mean_shifts(series), d_range=(0, 0.5))
     show("Table 2, segments", fits, ["start", "d", "d_lower", "d_upper", "ar_order", "ma_order"])
 
 

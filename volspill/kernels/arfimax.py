@@ -32,9 +32,10 @@ def fit_arfimax(variances: Array, returns: Array, horizon: int) -> tuple[Array, 
         box[0, i], box[1, i] = -np.inf, np.inf
     box[0, D], box[1, D], box[0, DELTA], box[1, DELTA] = -0.5, 1.0, -0.99, 0.99
     point, shocks, status, least = start, data[0], SINGULAR, np.inf
+    q = start.shape[0] - 4  # for a literal 1, numba would compile the fit a second time
     for d, delta in _STARTS:
         start[D], start[DELTA] = d, delta
-        found, residuals, _, outcome = fit_arfima(data, start, np.int64(1), box)
+        found, residuals, _, outcome = fit_arfima(data, start, q, box)
         squares = 0.0
         for t in range(count):
             squares += residuals[t] ** 2

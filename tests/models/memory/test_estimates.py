@@ -142,6 +142,11 @@ def test_bic_finds_the_true_model(d, ar, ma):
     assert result["status"] == (flags.NONSTATIONARY if d > 0.5 else 0)
 
 
+def test_arfima_flags_a_d_at_the_end_of_its_range():
+    result = arfima(arfima_series(500, 0.8), max_ar=0, max_ma=0, d_range=(0, 0.5))
+    assert result["d"] == 0.5 and result["status"] == flags.AT_BOUND | flags.NONSTATIONARY
+
+
 def test_arfima_by_segment_fits_each_part_alone():
     series = arfima_series(500, 0.2, markets=["A", "B"])
     numbers = series.copy(data=np.column_stack([np.repeat([1, 2, 3], [300, 195, 5]), np.ones(500)]))
@@ -179,6 +184,7 @@ def test_describe_equals_pandas_and_scipy():
         (lambda x: mean_shifts(x, count=30), "Raise max_segments"),
         (lambda x: mean_shifts(np.tile(x, 501)), "at most 50,000"),
         (lambda x: arfima(np.tile(x, 201)), "at most 20,000"),
+        (lambda x: arfima(x, d_range=(0.5, 0)), "d_range: give the lowest"),
         (lambda x: arfima(x, x), "must number the dates"),
         (lambda x: describe(x, {"a": ["2020-01-01", None]}), "needs dates"),
     ],

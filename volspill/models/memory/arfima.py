@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from volspill.errors import ConvergenceWarning, InputError, warn
 from volspill.kernels.jit import Array
@@ -57,7 +57,15 @@ class Arfima(Settings):
     max_ar: int = Field(2, ge=0, le=5)
     max_ma: int = Field(2, ge=0, le=5)
     select: bool = True
+    d_range: tuple[float, float] = (-0.5, 1.0)
     level: float = Field(0.95, gt=0, lt=1)
+
+    @field_validator("d_range")
+    @classmethod
+    def _is_a_range(cls, bounds: tuple[float, float]) -> tuple[float, float]:
+        if not -0.5 <= bounds[0] < bounds[1] <= 1.5:
+            raise InputError("give the lowest and the highest d, in that order, from -0.5 to 1.5.")
+        return bounds
 
     def estimate(self, data: xr.Dataset) -> xr.Dataset:
         """`data` is what `segmented` gives."""
@@ -114,7 +122,7 @@ class Arfima(Settings):
         }
 
     def _choose(self, standard: Array) -> Fit | None:
-        fits = fit_orders(standard, self.max_ar, self.max_ma, 1.0)
+        fits = fit_orders(standard, self.max_ar, self.max_ma, self.d_range)
         if not self.select:
             return next((fit for fit in fits if (fit.p, fit.q) == (self.max_ar, self.max_ma)), None)
         # Conditional least squares rewards moving-average roots at the unit circle, however few rows support them.
@@ -165,14 +173,14 @@ def segmented(data: Any, segments: Any) -> xr.Dataset:
 def arfima(data: Any, segments: Any = None, **settings: Any) -> xr.Dataset:
     """ARFIMA(p, d, q) for each market, with p and q chosen by BIC, and intervals for every estimate.
 
-    (1 - ar_1 L - ...) (1 - L)^d (y_t - mean) = (1 + ma_1 L + ...) e_t, fitted by conditional sum of squares
-    with d between -0.5 and 1.
+    (1 - ar_1 L - ...) (1 - L)^d (y_t - mean) = (1 + ma_1 L + ...) e_t, fitted by conditional sum of squares.
 
     Args:
         data: Series by date and market. Each is used on its own dates.
         segments: The result of `mean_shifts`, or segment numbers by date and market, to fit each segment
             apart. The result then has the dimension `number`.
-        **settings: `max_ar` and `max_ma` (2); `select=False` to fit exactly those orders; `level` (0.95).
+        **settings: `max_ar` and `max_ma` (2); `select=False` to fit exactly those orders; `d_range`
+            (-0.5, 1); `level` (0.95).
 
     Example:
         >>> vs.arfima(data, segments=vs.mean_shifts(data))["d"]

@@ -46,7 +46,7 @@ class Fit(NamedTuple):
         return self.deviance() + penalty * (len(self.point) + 1)
 
 
-def fit_orders(standard: Array, max_ar: int, max_ma: int, highest_d: float) -> list[Fit]:
+def fit_orders(standard: Array, max_ar: int, max_ma: int, d_range: tuple[float, float]) -> list[Fit]:
     """The best fit found for each order that the rows can bear, lowest first. Failed fits are left out.
 
     All fits explain the same rows, and take those before as given. Were these taken as zero, a persistent
@@ -59,20 +59,20 @@ def fit_orders(standard: Array, max_ar: int, max_ma: int, highest_d: float) -> l
     for p in range(max_ar + 1):
         for q in range(min(max_ma, spare - p) + 1):
             box = np.repeat([[-np.inf], [np.inf]], p + q + 2, axis=1)
-            box[:, 0] = -0.5, highest_d
+            box[:, 0] = d_range
             if q == 1:
                 box[:, 1] = -LARGEST_ROOT, LARGEST_ROOT
-            starts = (np.pad(start, (0, p + q + 2 - len(start))) for start in _starts(p, q, fits, highest_d))
+            starts = (np.pad(start, (0, p + q + 2 - len(start))) for start in _starts(p, q, fits, d_range))
             found = [Fit(p, q, *fit_arfima(lagged[: p + 1], start, q, box)) for start in starts]
             if found := [fit for fit in found if not fit.status & SINGULAR]:
                 fits[p, q] = min(found, key=lambda fit: (fit.status & NOT_CONVERGED, round(fit.deviance(), 6)))
     return list(fits.values())
 
 
-def _starts(p: int, q: int, fits: dict[tuple[int, int], Fit], highest_d: float) -> list[Array]:
+def _starts(p: int, q: int, fits: dict[tuple[int, int], Fit], d_range: tuple[float, float]) -> list[Array]:
     """Values of d and the ma coefficients to start from: those of the fits one order lower.
 
     Persistence may lie in d or in an ar root, so low and high d get starts of their own.
     """
     lower = [fits[order].point[: 1 + order[1]] for order in ((p - 1, q), (p, q - 1)) if order in fits]
-    return [*lower, np.array([0.0] if p else [0.8 * highest_d])]
+    return [*lower, np.clip([0.0 if p else 0.8 * d_range[1]], *d_range)]

@@ -82,7 +82,7 @@ def prewhiten(standard: Array) -> tuple[Array, float, float, int]:
     """
     from scipy.signal import lfilter
 
-    fits = fit_orders(standard, 1, 1, 0.5)
+    fits = fit_orders(standard, 1, 1, (-0.5, 0.5))
     if not fits:
         return standard, 0.0, 0.0, SINGULAR
     fit = min(fits, key=lambda fit: fit.criterion(2.0))
