@@ -55,7 +55,6 @@ SPELLINGS = {
     "offset": UTC.dt.tz_convert("America/New_York"),
     "half-hour offset": UTC.dt.tz_convert("Asia/Kolkata").dt.strftime("%Y-%m-%d %H:%M:%S GMT%z"),
     **{f"Unix x {factor}": UNIX * factor for factor in (1, 1.0, 10**3, 10**6, 10**9)},
-    "spreadsheet days": ((LOCAL - pd.Timestamp("1899-12-30")) / pd.Timedelta("1D")).round(9),
 }
 
 
@@ -87,6 +86,14 @@ def test_a_date_alone_among_stamps_is_midnight(tmp_path):
     trades = walk(("2018-03-09 00:00", "2018-03-10 02:00"), every="5min")
     path = saved(tmp_path, trades.assign(timestamp=trades["timestamp"].astype(str).str.removesuffix(" 00:00:00")))
     assert_same_measures(*(vs.realized_measures(data, hours="00:00-24:00") for data in (path, trades)))
+
+
+def test_spreadsheet_days_are_read_only_on_request(tmp_path, clean):
+    days = (LOCAL - pd.Timestamp("1899-12-30")) / pd.Timedelta("1D")
+    path = saved(tmp_path, TRADES.assign(timestamp=days.round(9)))
+    with pytest.raises(vs.InputError, match='line 2: .* set date_format = "excel"'):
+        vs.realized_measures(path, **NEW_YORK)
+    assert_same_measures(vs.realized_measures(path, date_format="excel", **NEW_YORK), clean)
 
 
 def test_an_unusual_spelling_takes_a_format(tmp_path, clean):

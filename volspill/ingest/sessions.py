@@ -112,16 +112,17 @@ def _decade(name: str, first_year: int) -> _Decade:
     import exchange_calendars
 
     names = exchange_calendars.get_calendar_names()
-    if name.upper() not in names:
+    name = next((known for known in names if known.upper() == name.upper()), name)
+    if name not in names:
         raise InputError(f'"{name}" is not a calendar. {suggest(name, names)} Or give hours and a time zone instead.')
     start, end = pd.Timestamp(first_year, 1, 1), pd.Timestamp(first_year + 9, 12, 31)
     try:
-        calendar = exchange_calendars.get_calendar(name.upper(), start=start, end=end)
+        calendar = exchange_calendars.get_calendar(name, start=start, end=end)
     except ValueError:  # it covers only a part of the decade, or none
-        calendar = exchange_calendars.get_calendar(name.upper())
+        calendar = exchange_calendars.get_calendar(name)
         start, end = max(start, calendar.bound_min() or start), min(end, calendar.bound_max() or end)
         if start < end:
-            calendar = exchange_calendars.get_calendar(name.upper(), start=start, end=end)
+            calendar = exchange_calendars.get_calendar(name, start=start, end=end)
     columns = [calendar.schedule[key].to_numpy("M8[ns]") for key in ("open", "break_start", "break_end", "close")]
     sessions = {}
     for day, points in zip(_days(calendar.sessions), np.column_stack(columns), strict=True):

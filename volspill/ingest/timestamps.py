@@ -123,7 +123,7 @@ class StampReader:
         if cells.dtype == pl.Datetime:
             return _from_datetimes(cells, cells)
         if self.number is not None:
-            return _from_numbers(cells, self.number)
+            return _from_numbers(cells, self.number, self.table.format.date_format == "excel")
         text = cells.cast(pl.String)
         clocks, forms, runs = _split(text)
         dates, date_of_run = _distinct_dates(text, runs)
@@ -230,7 +230,7 @@ def _from_datetimes(values: pl.Series, cells: pl.Series) -> Stamps:
     return Stamps(counts * unit if unit > 1 else counts, values.dtype.time_zone is not None)
 
 
-def _from_numbers(cells: pl.Series, first: float) -> Stamps:
+def _from_numbers(cells: pl.Series, first: float, from_excel: bool) -> Stamps:
     """Unix time, whose unit shows in its size (1973 to 2096), or a spreadsheet's days (1927 to 2119)."""
     values = cells
     if not cells.dtype.is_numeric():
@@ -246,6 +246,6 @@ def _from_numbers(cells: pl.Series, first: float) -> Stamps:
     numbers = values.cast(pl.Float64).to_numpy()
     if unit:  # a float holds no more than microseconds
         return Stamps(np.rint(numbers * (unit / 10**3)).astype(np.int64) * 10**3, True)
-    if len(numbers) > 1 and not (numbers % 1).any():
-        refuse(cells, cells.is_not_null(), _NOT_A_TIME)
+    if not from_excel:  # seconds since midnight are numbers of the same size
+        refuse(cells, cells.is_not_null(), 'may be a count of days. If Excel\'s, set date_format = "excel".')
     return Stamps(np.rint((numbers - _SPREADSHEET_1970) * 86400e3).astype(np.int64) * 10**6, False)

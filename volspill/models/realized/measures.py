@@ -60,7 +60,7 @@ class RealizedMeasures(Cleaning, TradingHours, TickFormat):
     def measure(self, tables: Sequence[Opener], schedule: Schedule, symbol: Symbol) -> xr.Dataset:
         """One market's measures, for every date on which the tables have a record of it."""
         days = measure_days(tables, self, schedule, symbol, partial(self._one_day, schedule))
-        coords = {
+        coords: dict[str, Any] = {
             "date": np.array(list(days), np.int64).astype("M8[D]").astype("M8[ns]"),
             "rule": list(RULES),
             "interval": np.arange(1, self.most_returns() + 1),
@@ -94,7 +94,7 @@ class RealizedMeasures(Cleaning, TradingHours, TickFormat):
             ticks = ticks._replace(times=ticks.times + bar) if self.stamped == "start" else ticks
         start = int(schedule.starts(np.array([day]))[0])
         times, prices, observations, removed, activity = clean_day(ticks, origin.records, bar, hours, start, self)
-        row = {"observations": observations, "removed": removed, "activity": activity}
+        row: dict[str, Any] = {"observations": observations, "removed": removed, "activity": activity}
         status = PAST_CALENDAR * past_calendar
         if observations < self.min_observations:
             return row | {"status": status | (TOO_FEW_OBSERVATIONS if len(hours) else MARKET_CLOSED)}
