@@ -47,6 +47,6 @@ def advance(
                 shocks[t] -= coefficient * x[i, t]
             drifts[i] = draw_drift_given_path(rng, paths[i], abs(drift), prior.coefficient_drift)
         if prior.volatility_drift > 0:
-            drifts[k] = draw_log_variance(rng, shocks, h, drifts[k], prior.log_variance, prior.volatility_drift)
+            drifts[-1] = draw_log_variance(rng, shocks, h, drifts[-1], prior.log_variance, prior.volatility_drift)
         else:
             h[:] = draw_constant_log_variance(rng, shocks, h[0], prior.log_variance)

@@ -96,7 +96,7 @@ def _halves(block: Array) -> Array:
 
 
 def _normal_scores(block: Array) -> Array:
-    """Normal quantiles of the ranks over all chains (Vehtari et al., eq. 14). Ties share their mean rank."""
+    """Normal quantiles of the ranks over all chains. Ties share their mean rank."""
     from scipy.special import ndtri
 
     flat = block.reshape(len(block), -1)

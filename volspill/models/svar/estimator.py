@@ -107,9 +107,9 @@ class TVPSVAR(Sampling):
         }
         result = self._label(values | fixed, panel, dates[self.lags :], settings)
         known = f"known once the data of {show_date(dates[-1])}, the sample's last date, are known"
-        for target in (result, *(result.variables[name] for name in result.data_vars)):
-            target.attrs["looks_ahead"] = known
-        return result
+        for name in result.data_vars:
+            result.variables[name].attrs["looks_ahead"] = known
+        return result.assign_attrs(looks_ahead=known)
 
     def continue_fit(self, panel: xr.DataArray, fit: xr.Dataset, first: int) -> xr.Dataset:
         """The dated variables for the rows of a `checked` panel from `first`, the row after the `fit`'s sample."""
