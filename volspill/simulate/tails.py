@@ -146,7 +146,7 @@ def tail_markets(
         "risk_neutral_intensity": intensity,
     } | {name: np.full((len(design.markets), 2), value) for name, value in truth.items()}
     coords = {
-        "date": np.busday_offset(design.start, np.arange(design.days), roll="forward").astype("M8[ns]"),
+        "date": np.busday_offset([design.start], np.arange(design.days), roll="forward").astype("M8[ns]"),
         "market": design.markets,
         "side": SIDES,
         "moneyness": MONEYNESS.ravel(),
