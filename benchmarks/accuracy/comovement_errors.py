@@ -34,9 +34,9 @@ def constant_run(seed):
     return [dcc(dcc_returns(750, 2, a=0, b=0, seed=seed)["returns"])["constant_correlation_p_value"] < 0.05]
 
 
-def indicator_run(random):
-    """21-day sums of a persistent series, against an unrelated indicator that is more persistent still."""
-    daily, indicator = (signal.lfilter([1], [1, -root], random.normal(size=2020))[500:] for root in (0.9, 0.99))
+def indicator_run(random, roots):
+    """21-day sums of one AR(1) series against another, unrelated one, on 1,500 days."""
+    daily, indicator = (signal.lfilter([1], [1, -root], random.normal(size=2020))[500:] for root in roots)
     sums, indicator = np.convolve(daily, np.ones(21), "valid"), indicator[20:]
     return [correlate(sums, indicator, "pearson", 0.95, 21).p_value < 0.05, stats.pearsonr(sums, indicator)[1] < 0.05]
 
@@ -63,7 +63,9 @@ def response_run(seed, factor):
 def main():
     random = np.random.default_rng(0)
     with collect_warnings():
-        show("Overlapping series, rejections at 5%: ours, plain", [indicator_run(random) for _ in range(2000)])
+        for roots in ((0.0, 0.9), (0.9, 0.99), (0.97, 0.995)):
+            runs = [indicator_run(random, roots) for _ in range(1000)]
+            show(f"Overlapping sums, AR(1) of {roots}, rejections at 5%: ours, plain", runs)
         for root in (0.0, 0.9):
             runs = [interdependence_run(random, root) for _ in range(400)]
             show(f"Forbes-Rigobon, AR(1) of {root}, rejections at 5%: ours, customary", runs)

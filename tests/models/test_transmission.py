@@ -193,7 +193,7 @@ def test_flow_tables_have_the_papers_layouts_and_each_market_its_own_regime(fram
 
 def test_an_unfinished_week_of_premia_is_not_used(frame):
     flows = noise(6, ["EU"], DATES[4::5])
-    assert (flow_regressions(flows, frame[["US"]][:-1])["observations"] == 159).all()
+    assert (flow_regressions(flows, frame["US"][:-1].rename(None), source="US")["observations"] == 159).all()
 
 
 def test_regimes_recover_the_states_and_equal_the_twin():

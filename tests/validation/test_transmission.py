@@ -1,4 +1,4 @@
-"""The transmission analysis from a study on real data. Run with -s for the figures in docs/validation/transmission.md."""
+"""The transmission analysis on real data. Run with -s for the figures in docs/validation/transmission.md."""
 
 import numpy as np
 import pandas as pd
@@ -40,7 +40,7 @@ burn_in = 200
 chains = 1
 [outputs]
 calm = { kind = "regimes", series = "vrp.implied" }
-tables = { kind = "correlations", series = "vrp.premium", measures = "pearson", markets = ["JP", "KR", "IN", "EU", "US"] }
+tables = { kind = "correlations", series = "vrp.premium", markets = ["JP", "KR", "IN", "EU", "US"] }
 granger = { kind = "granger", series = "vrp.premium" }
 [outputs.var]
 kind = "transmission_var"

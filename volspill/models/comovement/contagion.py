@@ -1,7 +1,7 @@
 """`vs.contagion_test`: is the tail premium more correlated across markets than the rest (Raczko 2015)?"""
 
 import itertools
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,11 +12,20 @@ from volspill.kernels.jit import Array
 from volspill.kernels.status import SINGULAR, TOO_FEW_OBSERVATIONS
 from volspill.models.comovement.long_run import FEWEST_BLOCKS, block_length, cosine_error, spread
 from volspill.models.comovement.measures import Level, Measure, Measures, Pair
-from volspill.models.comovement.samples import WHOLE, ByPeriod, enough_rows, gathered, require_markets, with_regime
+from volspill.models.comovement.samples import (
+    WHOLE,
+    Average,
+    ByPeriod,
+    averaged,
+    enough_rows,
+    gathered,
+    require_markets,
+    with_regime,
+)
+from volspill.models.comovement.side_series import require_same_axis
 from volspill.models.panel import align, as_panel, markets_of, match_markets, refuse_degenerate
 from volspill.models.results import Variable, label, status_variable
 from volspill.models.seeding import random_stream
-from volspill.models.transforms import transform
 
 FEWEST_ROWS = 30
 MOST_DRAWS = 20_000
@@ -54,7 +63,7 @@ class Contrast(NamedTuple):
 class ContagionTest(ByPeriod):
     """The settings of `contagion_test`, and its computation."""
 
-    average: Literal["weekly", "monthly", "none"] = "weekly"
+    average: Average = "weekly"
     measures: Measures = ["pearson", "kendall"]
     draws: int = Field(1999, ge=99, le=MOST_DRAWS)
     block: PositiveInt | None = None
@@ -65,13 +74,13 @@ class ContagionTest(ByPeriod):
         """Both premia, averaged on each market's own days and then aligned."""
         panels = match_markets({"tail": as_panel(tail, "tail"), "rest": as_panel(rest, "rest")})
         require_markets(panels["tail"], "The contagion test")
+        require_same_axis(panels["rest"], "rest", panels["tail"])
         markets = markets_of(panels["tail"])
         named = [
             panel.assign_coords(market=[f"{role} of {market}" for market in markets]) for role, panel in panels.items()
         ]
         both = xr.concat(named, "market", join="outer")
-        if self.average != "none":
-            both = transform(both, "weekly_mean" if self.average == "weekly" else "monthly_mean")
+        both = averaged(both, self.average)
         enough_rows(WHOLE, int(both.notnull().all("market").sum()), FEWEST_ROWS)
         both = align(both)
         refuse_degenerate(both, collinear=False)

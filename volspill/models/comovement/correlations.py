@@ -90,7 +90,7 @@ class Correlations(ByPeriod):
         values = {name: same_day[name] for name in ESTIMATES} | {f"lagged_{name}": lagged[name] for name in ESTIMATES}
         values |= {
             "table": np.where(below, lagged["correlation"].swapaxes(2, 3), same_day["correlation"]),
-            "observations": [inside.sum() for inside in samples.values()],
+            "observations": np.sum(list(samples.values()), axis=1),
             "status": same_day["status"] | lagged["status"].swapaxes(2, 3),
         }
         coords = {"period": list(samples), "measure": self.measures} | dict.fromkeys(

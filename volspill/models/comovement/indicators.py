@@ -62,7 +62,7 @@ class IndicatorCorrelations(ByPeriod):
         series, indicators = data["by_quantity"].to_numpy(), data["by_indicator"].to_numpy()
         samples = self.samples(data)
         coords = {"period": list(samples), "measure": self.measures} | {dim: data[dim].values for dim in _DIMS[2:]}
-        estimates = blank_estimates(*map(len, coords.values()))
+        estimates = blank_estimates(len(samples), len(self.measures), *(data.sizes[dim] for dim in _DIMS[2:]))
         counts = np.zeros(estimates.shape, np.int64)
         overlap = self.overlap or _USUAL_OVERLAP.get(spacing(data["date"].to_numpy()), 1)
         for p, (period, inside) in enumerate(samples.items()):
@@ -86,7 +86,7 @@ def _with_legs(series: Any) -> Any:
         return {leg: series[leg] for leg in LEGS if leg in series}
     if not isinstance(series, Mapping) or isinstance(series, xr.Dataset | xr.DataTree):
         return series
-    named = {}
+    named: dict[str, Any] = {}
     for name, data in series.items():
         legs = _with_legs(data)
         named |= {f"{name} {leg}": part for leg, part in legs.items()} if isinstance(legs, dict) else {name: data}

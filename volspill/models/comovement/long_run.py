@@ -19,17 +19,24 @@ def block_length(terms: Array) -> float:
     """The rows after which `terms` are nearly independent.
 
     This is twice the length that minimises a Bartlett variance's squared error (Politis and White 2004),
-    since a test loses more to bias than to noise (Sun, Phillips and Jin 2008). Autocovariances count up to
-    the first that is not positive.
+    since a test loses more to bias than to noise (Sun, Phillips and Jin 2008).
     """
-    n = len(terms)
-    size = 1 << (2 * n - 1).bit_length()
-    covariance = np.fft.irfft(np.abs(np.fft.rfft(terms - terms.mean(), size)) ** 2, size)[:n]
-    if not covariance[0] > 0:
-        return n ** (1 / 3)
-    kept = covariance[: np.argmax(covariance <= 0)]
-    reach = 2 * np.arange(len(kept)) @ kept / (2 * kept.sum() - kept[0])
+    n, kept = len(terms), _autocorrelations(terms)
+    reach = 2 * np.arange(len(kept)) @ kept / (2 * kept.sum() - 1)
     return float(max(2 * (1.5 * reach**2 * n) ** (1 / 3), n ** (1 / 3)))
+
+
+def effective_rows(x: Array, y: Array) -> float:
+    """How many independent rows would tell as much about the correlation of `x` and `y` (Bartlett 1935)."""
+    of_x, of_y = _autocorrelations(x), _autocorrelations(y)
+    return float(len(x) / (2 * of_x[: len(of_y)] @ of_y[: len(of_x)] - 1))
+
+
+def _autocorrelations(series: Array) -> Array:
+    """From lag 0 to the last before one that is not positive."""
+    size = 1 << (2 * len(series) - 1).bit_length()
+    covariance = np.fft.irfft(np.abs(np.fft.rfft(series - series.mean(), size)) ** 2, size)[: len(series)]
+    return covariance[: np.argmax(covariance <= 0)] / covariance[0] if covariance[0] > 0 else np.ones(1)
 
 
 def cosine_error(terms: Array, freedom: int) -> float:

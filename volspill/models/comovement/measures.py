@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field
 from volspill.kernels.correlation import kendall, pearson, resample_blocks
 from volspill.kernels.jit import Array
 from volspill.kernels.status import SINGULAR, TOO_FEW_OBSERVATIONS
-from volspill.models.comovement.long_run import block_length, spread
+from volspill.models.comovement.long_run import block_length, effective_rows, spread
 
 Measure = Literal["pearson", "kendall"]
 Level = Annotated[float, Field(ge=0.5, le=0.999)]
@@ -60,6 +60,8 @@ class Estimate(NamedTuple):
 def correlate(x: Array, y: Array, measure: Measure, level: float, overlap: int = 1) -> Estimate:
     """The correlation, with a t interval and a two-sided test of zero, both on Fisher's z scale.
 
+    Each is the more cautious of two. One rests on the rows' influences, and allows for fat tails, but alone
+    rejects too often on very persistent series. The other rests on the effective number of normal rows.
     `overlap` is the number of rows that one value spans. Blocks are at least twice that long.
     """
     from scipy.special import stdtr, stdtrit
@@ -73,11 +75,14 @@ def correlate(x: Array, y: Array, measure: Measure, level: float, overlap: int =
     if 1 - abs(r) < 1e-12:
         return Estimate(round(r), round(r), round(r), 0.0, 0.0, 0, 0)
     error, blocks, too_persistent = spread(pair.influence, max(block_length(pair.influence), 2 * overlap))
-    z, z_error = np.arctanh(r), max(error / (1 - r * r), np.finfo(float).tiny)
-    margin = stdtrit(blocks - 1, (1 + level) / 2) * z_error
-    p_value = 2 * stdtr(blocks - 1, -abs(z) / z_error)
+    rows = max(effective_rows(*(pair.ranks if pair.ranked else pair.values)), 4.0)
+    normal_error = (2 / 3 if pair.ranked else 1) / np.sqrt(rows - 3)  # 2/3 is the spread of tau beside that of r
+    errors, freedoms = np.array([max(error / (1 - r * r), 1e-300), normal_error]), np.array([blocks - 1, int(rows) - 2])
+    z, margins = np.arctanh(r), stdtrit(freedoms, (1 + level) / 2) * errors
+    wider, p_value = np.argmax(margins), 2 * stdtr(freedoms, -abs(z) / errors).max()
+    lower, upper = np.tanh([z - margins[wider], z + margins[wider]])
     status = TOO_FEW_OBSERVATIONS * too_persistent
-    return Estimate(r, np.tanh(z - margin), np.tanh(z + margin), error, p_value, blocks - 1, status)
+    return Estimate(r, lower, upper, errors[wider] * (1 - r * r), p_value, freedoms[wider], status)
 
 
 def blank_estimates(*shape: int) -> Array:

@@ -4,7 +4,7 @@ A row belongs to a period by its own date. Its lags may reach back before that p
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -16,10 +16,12 @@ from volspill.kernels.status import LONG_GAP
 from volspill.models.panel import as_panel, day_numbers, markets_of, select_markets, spans_gap, usual_max_gap
 from volspill.models.periods import Period, period_ends
 from volspill.models.results import INHERITED
+from volspill.models.transforms import transform
 from volspill.settings import Settings
 
 WHOLE = "all"
 CALM = "low_volatility"
+Average = Literal["weekly", "monthly", "none"]
 
 
 class ByPeriod(Settings):
@@ -87,6 +89,14 @@ def gathered(variables: Mapping[str, Any], *sources: xr.DataArray | None) -> xr.
     return xr.Dataset(variables, attrs={key: own[key] for own in attrs for key in INHERITED if key in own})
 
 
+def averaged(panel: xr.DataArray, average: Average) -> xr.DataArray:
+    if average == "none":
+        return panel.dropna("date", how="all")
+    if panel["date"].dtype.kind != "M":
+        raise InputError(f'{average.title()} means need dates. Give the data a date index, or set average = "none".')
+    return transform(panel, "weekly_mean" if average == "weekly" else "monthly_mean")
+
+
 def spacing(dates: Array) -> str:
     """Whether rows are "daily", "weekly", "monthly" or "sparser"."""
     step = np.median(np.diff(day_numbers(dates))) if len(dates) > 1 else 1
@@ -112,6 +122,8 @@ def as_regime(regime: Any) -> xr.DataArray | None:
     panel = as_panel(regime.astype(float) if _holds_booleans(regime) else regime, "regime")
     require_dates(panel["date"].to_numpy(), "regime")
     values = panel.to_numpy()
+    if np.isnan(values).all():
+        raise InputError(f"regime has no values. Use {CALM} from the regime model.")
     if len(other := values[(values != 0) & (values != 1) & ~np.isnan(values)]):
         raise InputError(f"regime holds {other[0]:g}, but must be 1 or 0. Use {CALM} from the regime model.")
     return panel

@@ -73,6 +73,9 @@ class FlowRegressions(Regression):
             if name not in names:
                 raise InputError(f'destinations names "{name}", which is not a flow. {suggest(name, names)}')
         panels = {name or "premium": own for name, own in named_panels(premia, "premia").items()}
+        if self.source:  # a lone series without a name can only be the source's
+            unnamed = [name for name, own in panels.items() if markets_of(own) == ["series"]]
+            panels |= {name: panels[name].assign_coords(market=[self.source]) for name in unnamed}
         source, markets = self._source(panels), [self.destinations.get(name, name) for name in names]
 
         def means(series: xr.DataArray, lag: int, name: str) -> Array:

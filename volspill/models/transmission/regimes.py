@@ -1,7 +1,7 @@
 """`vs.regimes`: the two-state model of implied variance in Appendix C of Hattori, Shim and Sugihara (2018)."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,10 +10,9 @@ from pydantic import Field
 from volspill.errors import ConvergenceWarning, InputError, warn
 from volspill.kernels.jit import Array
 from volspill.kernels.status import LONG_GAP, NO_DATA, NOT_CONVERGED
-from volspill.models.comovement.samples import CALM
+from volspill.models.comovement.samples import CALM, Average, averaged
 from volspill.models.panel import as_panel, day_numbers, markets_of, usual_max_gap
 from volspill.models.results import Variable, label, status_variable
-from volspill.models.transforms import transform
 from volspill.settings import Settings
 
 FEWEST_ROWS = 30
@@ -34,14 +33,8 @@ VARIABLES = {
 class Regimes(Settings):
     """The settings of `regimes`, and its computation."""
 
-    average: Literal["weekly", "monthly", "none"] = "weekly"
+    average: Average = "weekly"
     cutoff: float = Field(0.5, gt=0, lt=1)
-
-    def averaged(self, data: Any) -> xr.DataArray:
-        panel = as_panel(data)
-        if self.average == "none":
-            return panel.dropna("date", how="all")
-        return transform(panel, "weekly_mean" if self.average == "weekly" else "monthly_mean")
 
     def fit_market(self, panel: xr.DataArray, market: str) -> xr.Dataset:
         """The result for one market, on the dates of the whole panel."""
@@ -123,5 +116,5 @@ def regimes(data: Any, **settings: Any) -> xr.Dataset:
         >>> vs.regimes(iv**2)["low_volatility"]
     """
     method = Regimes(**settings)
-    panel = method.averaged(data)
+    panel = averaged(as_panel(data), method.average)
     return side_by_side([method.fit_market(panel, market) for market in markets_of(panel)])

@@ -96,9 +96,9 @@ def independent(columns: Array, subject: str, period: str) -> bool:
     roots = np.linalg.svd(columns / np.where(norms > 0, norms, 1), compute_uv=False)
     if roots[-1] > 1e-9 * roots[0]:
         return True
-    problem = f"one series or control follows from the others in {subject}"
+    problem = f"one series or control is constant or follows from the others in {subject}"
     if period == WHOLE:
-        raise InputError(f"Cannot estimate: {problem}. Leave out what is repeated or constant.")
+        raise InputError(f"Cannot estimate: {problem}. Leave it out.")
     warn(f'In the period "{period}", {problem}, so those results are missing.')
     return False
 

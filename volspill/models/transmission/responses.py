@@ -76,7 +76,7 @@ def impulse_responses(fit: Equations, covariance: Array, horizon: int) -> tuple[
     slopes = [np.concatenate([np.zeros((lags * n * n, n, n)), _cholesky_slopes(responses[0])])]  # newest first
     for day in range(horizon + 1):
         if day:
-            slope = sum(matrix @ earlier for matrix, earlier in zip(matrices, slopes, strict=False))
+            slope = np.sum([matrices[lag] @ earlier for lag, earlier in enumerate(slopes)], axis=0)
             direct = slope[: lags * n * n].reshape(n, lags, n, n, n)
             for lag in range(min(day, lags)):
                 responses[day] += matrices[lag] @ responses[day - 1 - lag]

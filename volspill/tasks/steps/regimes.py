@@ -4,7 +4,8 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from volspill.models.panel import markets_of
+from volspill.models.comovement.samples import averaged
+from volspill.models.panel import as_panel, markets_of
 from volspill.models.transmission.regimes import Regimes, side_by_side
 from volspill.tasks.references import Reference
 from volspill.tasks.step import Context, FitStep, Inputs
@@ -15,7 +16,7 @@ class RegimesStep(Regimes, FitStep):
     series: Reference
 
     def prepare(self, inputs: Inputs, context: Context) -> xr.Dataset:
-        return xr.Dataset({"series": self.averaged(inputs["series"])})
+        return xr.Dataset({"series": averaged(as_panel(inputs["series"]), self.average)})
 
     def parts(self, sample: xr.Dataset) -> list[Any]:
         return markets_of(sample)
