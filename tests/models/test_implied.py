@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 import xarray as xr
 from scipy.interpolate import CubicSpline
+from scipy.stats import poisson
 
 import volspill as vs
 from tests.naive import implied as naive
@@ -154,15 +155,14 @@ def test_black_scholes_variance_is_recovered(method, tolerance, days):
 def test_jiang_tian_on_coarse_truncated_chains(volatility, strikes):
     result = one_day({30: sides(np.array(strikes, float), 30, volatility)}, method="jiang_tian")
     assert result["variance"].item() == pytest.approx(volatility**2, rel=0.005)
+    print(f"{result['variance'].item() / volatility**2 - 1:.1e}")
 
 
 def test_jiang_tian_on_a_merton_chain():
     years, strikes, jump = 30 / 365, np.arange(80.0, 121, 5), math.exp(-0.1 + 0.1**2 / 2) - 1
-    calls = sum(
-        math.exp(-years) * years**n / math.factorial(n)
-        * naive.call_price(100 * math.exp(-jump * years) * (1 + jump) ** n, strikes, (0.15**2 * years + n * 0.01) ** 0.5)
-        for n in range(12)
-    )  # fmt: skip
+    jumps = np.arange(12)[:, None]
+    forwards, spreads = 100 * math.exp(-jump * years) * (1 + jump) ** jumps, np.sqrt(0.15**2 * years + jumps * 0.1**2)
+    calls = (poisson.pmf(jumps, years) * naive.call_price(forwards, strikes, spreads)).sum(axis=0)
     chain = [{k: (p, p) for k, p in zip(strikes, side, strict=True)} for side in (calls, calls + strikes - 100)]
     truth = 0.15**2 + 2 * (jump + 0.1)
     settings = {"slope": {"method": "jiang_tian"}, "flat": {"method": "jiang_tian", "wings": "flat"}, "cboe": {}}

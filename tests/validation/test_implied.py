@@ -139,8 +139,7 @@ def test_from_minute_bars_and_option_files_to_a_premium(tmp_path, shared, folder
     published = vs.premium(**series)["premium"].sel(market="US").to_series()
     assert len(ours) == 56 and ours.index[-1] == pd.Timestamp("2019-07-22")
     ours, published = ours.align(published, join="inner")
-    print(
-        f"premium on {len(ours)} days: mean {ours.mean():.4f}, published {published.mean():.4f}, correlation {ours.corr(published):.3f}"
-    )
+    print(f"premium on {len(ours)} days: mean {ours.mean():.4f}, from published series {published.mean():.4f}")
+    print(f"correlation {ours.corr(published):.3f}")
     assert ours.corr(published) > 0.95
     assert ours.mean() == pytest.approx(published.mean(), rel=0.1)

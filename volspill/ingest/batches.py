@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-MEMORY_ROWS = 2_000_000
+MEMORY_ROWS = 1_000_000
 
 Columns = list[NDArray[Any]]
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
@@ -162,7 +163,7 @@ def _one_spelling(labels: pl.Series, wanted: Sequence[str], name: str) -> pl.Ser
     counts = labels.alias("label").value_counts().sort("count", "label", descending=[True, False])
     spelt: dict[str, str] = {}
     for label in (*wanted, *counts["label"]):
-        spelt.setdefault(label_key(label), label)
+        spelt.setdefault(label_key(label), label if label in wanted else unicodedata.normalize("NFC", label))
     changes = {old: new for old in counts["label"] if old not in wanted and (new := spelt[label_key(old)]) != old}
     for old in changes if not wanted else ():
         warn(f'{name}: "{old}" was read as the market "{changes[old]}".')

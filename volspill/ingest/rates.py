@@ -37,7 +37,7 @@ class Curves(NamedTuple):
 
     def points(self, day: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """The last curve on or before a day; empty if there is none."""
-        after = np.searchsorted(self.dates, day, "right")
+        after = int(np.searchsorted(self.dates, day, "right"))
         span = slice(self.starts[max(after - 1, 0)], self.starts[after])
         return self.tenors[span], self.rates[span]
 

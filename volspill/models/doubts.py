@@ -17,7 +17,7 @@ def frozen(dates: Array, values: Array) -> list[str]:
     """A feed that has died goes on repeating its last value."""
     starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
     lengths = np.diff(starts, append=len(values))
-    if not (runs := np.count_nonzero(lengths >= FROZEN_ROWS)):
+    if not (runs := int(np.sum(lengths >= FROZEN_ROWS))):
         return []
     first, rows = starts[lengths.argmax()], lengths.max()
     return [
@@ -28,7 +28,7 @@ def frozen(dates: Array, values: Array) -> list[str]:
 
 def long_gaps(dates: Array) -> list[str]:
     steps = np.diff(day_numbers(dates))
-    if not (gaps := np.count_nonzero(steps > usual_max_gap(dates))):
+    if not (gaps := int(np.sum(steps > usual_max_gap(dates)))):
         return []
     row = steps.argmax()
     return [

@@ -51,6 +51,10 @@ class Chains(NamedTuple):
     def growth(self) -> Array:
         return np.exp(self.rate * self.years)
 
+    def arrays(self) -> tuple[Array, Array, Array, Array, Array, Array]:
+        """Starts, strikes, calls, puts, growth and forwards, as kernels take them."""
+        return self.starts, self.prices[0], self.prices[1], self.prices[2], self.growth, self.forward
+
     def day_starts(self, expiries: Array) -> Array:
         """(day + 1) where each day begins among those positions, which are in order of day."""
         return np.searchsorted(self.day[expiries], np.arange(len(self.dates) + 1))
@@ -78,7 +82,7 @@ class ChainSettings(OptionFormat):
         if isinstance(rate, Mapping) and not (rate and all(str(days).isdigit() for days in rate)):
             return RateFile(**{key: os.fspath(v) if isinstance(v, os.PathLike) else v for key, v in rate.items()})
         for value in [] if isinstance(rate, RateFile) else rate.values() if isinstance(rate, Mapping) else [rate]:
-            if not isinstance(value, int | float | np.number) or not abs(value) <= 3 * HIGHEST_DECIMAL:
+            if not isinstance(value, int | float | np.number) or not abs(float(value)) <= 3 * HIGHEST_DECIMAL:
                 raise ValueError(f"{value!r:.40} is not a rate as a decimal. Write 2% as 0.02, or give a file's path.")
         return rate
 
@@ -153,7 +157,7 @@ class ChainSettings(OptionFormat):
         starts, prices = self._pair(quotes, rows, spans[order])
         rate = rates(days, expiry - days)
         growth = np.exp(rate * minutes / MINUTES_A_YEAR)
-        forward, slope = parity_forwards(starts, *prices, growth)
+        forward, slope = parity_forwards(starts, prices[0], prices[1], prices[2], growth)
         _check_parity(slope, quotes.name)
         forward[~(forward > 0)] = np.nan
         priced = np.flatnonzero(~np.isnan(forward))

@@ -27,7 +27,7 @@ def decay_prices(chains: Chains, moneyness: Array, days: float) -> Decay:
     levels, back = np.unique(np.asarray(moneyness, float), return_inverse=True)
     target = days * MINUTES_A_DAY
     order = np.lexsort((np.abs(chains.minutes - target), chains.day))
-    quoted = log_prices(chains.starts, *chains.prices, chains.growth, chains.forward, levels)
+    quoted = log_prices(*chains.arrays(), levels)
     fits = fit_decay(chains.day_starts(order), order, np.log(chains.minutes / target), quoted)
     price, r_squared, error, count, least, greatest = fits[:, :, back]
     listed = np.bincount(chains.day, minlength=len(chains.dates))[:, None]

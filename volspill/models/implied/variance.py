@@ -85,7 +85,7 @@ class ImpliedVariance(ChainSettings):
 
     def estimate(self, chains: Chains) -> xr.Dataset:
         terms = self.terms or (6 if self.method == "carr_wu" else 4 if self._cubic else 2)
-        each = _Expiries(*cboe_strips(chains.starts, *chains.prices, chains.growth, chains.forward))
+        each = _Expiries(*cboe_strips(*chains.arrays()))
         usable = np.flatnonzero((each.total > 0) & (each.strikes >= self.min_strikes))
         if self.method == "cboe" and self.expiries == "auto":
             # Midweek expiries list fewer strikes, which is why the VIX leaves them out.
