@@ -39,7 +39,7 @@ def pandas_loop(options):
     """It prices only the two expiries that it needs."""
     variances, month = {}, 30 / 365
     for date, day in options.groupby("quotedate"):
-        day = day[(day["expiration"].dt.dayofweek == 4) & (day["ask"] > 0) & (day["bid"] <= day["ask"])]
+        day = day[(day["expiration"].dt.day_of_week == 4) & (day["ask"] > 0) & (day["bid"] <= day["ask"])]
         morning = ~day["optionroot"].str.startswith("SPXW")
         years = ((day["expiration"] - date).dt.days - morning * 6.5 / 24) / 365
         day = day.assign(years=years, mid=(day["bid"] + day["ask"]) / 2)
