@@ -20,6 +20,7 @@ from volspill.tasks.references import SideReference
 from volspill.tasks.step import Context, Input, Step, step_class
 
 _SAFE_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,63}")
+_SIMULATED = "simulated:"
 
 
 class Market(Settings):
@@ -66,7 +67,7 @@ class StudySettings(Settings):
     alerts: dict[str, Alert] = {}
     stale_after_days: PositiveInt = 5  # weekdays without new data
     retention: Retention = Retention()
-    report: str | None = None  # an HTML file to rewrite after each run
+    report: str | None = Field(None, pattern=r"(?i)\.html?$")  # an HTML file to rewrite after each run
     inputs: dict[str, dict[str, Any]] = {}
     outputs: dict[str, dict[str, Any]] = {}
 
@@ -93,6 +94,10 @@ class Study:
     def store(self) -> str:
         store = self.settings.store
         return store if "://" in store else str(self.root / Path(store).expanduser())
+
+    @property
+    def report(self) -> Path | None:
+        return self.root / Path(self.settings.report).expanduser() if self.settings.report else None
 
     def section(self, name: str) -> str:
         return f"{'inputs' if name in self.settings.inputs else 'outputs'}.{name}"
@@ -134,7 +139,7 @@ def load_study(path: str | Path) -> Study:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
     problems: list[str] = []
     try:
-        settings = StudySettings(**tables)
+        settings = _with_simulated_files(StudySettings(**tables), path.absolute().parent)
         if "://" in settings.store:
             split_address(settings.store)
     except InputError as error:
@@ -145,6 +150,18 @@ def load_study(path: str | Path) -> Study:
     if problems:
         raise InputError("\n".join(f"{path.name}: {problem}" for problem in problems))
     return Study(path.absolute(), settings, {name: steps[name] for name in order})
+
+
+def _with_simulated_files(settings: StudySettings, root: Path) -> StudySettings:
+    """Write the files that paths such as "simulated:daily/implied.csv" name, and point the inputs at them."""
+    for table in settings.inputs.values():
+        if isinstance(path := table.get("path"), str) and path.startswith(_SIMULATED):
+            from volspill.simulate.datasets import provide
+
+            provide(path.removeprefix(_SIMULATED).partition("/")[0], root / "simulated")
+            table["path"] = path.replace(_SIMULATED, "simulated/", 1)
+            settings = settings.model_copy(update={"simulated": True})
+    return settings
 
 
 def _parse_steps(settings: StudySettings, problems: list[str]) -> dict[str, Step]:

@@ -1,7 +1,5 @@
 """The example study of crash risk, with the two tail fits added as steps of their own."""
 
-from pathlib import Path
-
 import numpy as np
 import polars as pl
 import pytest
@@ -15,7 +13,43 @@ from volspill.models.tails.premia import tail_premia
 from volspill.simulate.tail_files import write_tail_files
 from volspill.simulate.tails import tail_markets
 
-EXAMPLE = (Path(__file__).parents[2] / "examples/crash_risk.toml").read_text()
+STUDY = """
+title = "Crash risk in three simulated markets"
+simulated = true
+markets = ["US", "EU", "UK"]
+
+[inputs.ticks]
+kind = "ticks"
+path = "ticks/{market}.parquet"
+hours = "09:30-16:00"
+timezone = "UTC"
+outlier_limit = 0  # with prices 5 minutes apart, a jump next to the open or close would pass for an error
+
+[inputs.options]
+kind = "option_tails"
+path = "options/{market}.parquet"
+rate = 0.02
+
+[outputs.realized]
+kind = "realized_variance"
+measures = "ticks"
+overnight = "scale"
+
+[outputs.crash]
+kind = "tail_premia"
+tail_measure = "options.tail_measure"
+implied_variance = "options.variance"
+returns = "ticks.returns"
+realized_variance = "realized.rv"
+continuous_variance = "realized.continuous_variance"
+refit = "monthly"
+
+# One year of options keeps this quick, and draws a warning that the test wants more (see option_days).
+[outputs.contagion]
+kind = "contagion_test"
+tail = "crash.left_premium"
+rest = "crash.truncated_premium"
+"""
 FITS = """
 [outputs.priced]
 kind = "risk_neutral_tails"
@@ -30,9 +64,9 @@ refit = "monthly"
 """
 
 
-def test_the_example_finds_the_shared_crash_factor_and_equals_python(tmp_path):
+def test_a_study_finds_the_shared_crash_factor_and_equals_python(tmp_path):
     data = tail_markets()
-    study = write_study(write_tail_files(data, tmp_path), EXAMPLE + FITS)
+    study = write_study(write_tail_files(data, tmp_path), STUDY + FITS)
     update(study)
     ticks, options, realized, crash = (stored(study, step) for step in ("ticks", "options", "realized", "crash"))
     np.testing.assert_allclose(ticks["returns"][:, :, :78], data["returns"], atol=1e-12)
@@ -61,7 +95,7 @@ def test_the_example_finds_the_shared_crash_factor_and_equals_python(tmp_path):
 
 def test_new_days_extend_the_fit_until_the_month_ends(tmp_path):
     data = tail_markets(300, ["US"], jumps_a_year=100)
-    text = EXAMPLE.partition("[outputs.contagion]")[0].replace(', "EU", "UK"', "")
+    text = STUDY.partition("[outputs.contagion]")[0].replace(', "EU", "UK"', "")
     study = write_study(tmp_path, text + FITS)
 
     def run_until(end):

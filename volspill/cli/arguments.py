@@ -54,6 +54,9 @@ def build_parser() -> argparse.ArgumentParser:
 
     _add_connectedness(command("connectedness", "connectedness.run", "one table or rolling index from one file", False))
 
+    report = command("report", "report.report", "write a self-contained page of a study's results", json=False)
+    report.add_argument("--to", metavar="FILE", help="default: the study's report setting, or report.html beside it")
+
     serve = command("serve", "serve.serve", "update a study on a schedule, on this machine", json=False)
     serve.add_argument("--cron", required=True, help='when, such as "30 18 * * 1-5"')
     serve.add_argument("--timezone", default="UTC", help="of the schedule (UTC)")

@@ -28,6 +28,10 @@ def execute(path: str | Path, options: RunOptions, prefect: bool) -> dict[str, A
             summary = launch(study, options, progress)
         else:
             summary = run_study(study, progress, **options.model_dump()).as_dict()
+            if study.report:
+                from volspill.report.page import write_report
+
+                write_report(study, study.report, progress)
     for name, step in (summary["inputs"] | summary["outputs"]).items():
         for warning in step["warnings"][:5]:
             note(f"warning: [{study.section(name)}] {warning}")

@@ -11,6 +11,7 @@ for _name, _value in {
 }.items():
     os.environ.setdefault(_name, _value)
 
+from volspill.flows.reporting import report  # noqa: E402
 from volspill.flows.runs import backfill, update  # noqa: E402
 
-__all__ = ["backfill", "update"]
+__all__ = ["backfill", "report", "update"]

@@ -10,6 +10,7 @@ from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 
 from volspill.flows.notices import announce, announce_failure
+from volspill.flows.reporting import report
 from volspill.study import Study, load_study
 from volspill.tasks.run import Progress, Run, RunOptions, open_run
 from volspill.tasks.summary import RunSummary
@@ -52,6 +53,8 @@ def _run(study: Study, options: RunOptions) -> dict[str, Any]:
         announce_failure(study, error)
         raise
     announce(study, summary)
+    if study.report:  # also when nothing is new, as the page shows how stale the data is
+        report(str(study.path))
     return summary.as_dict()
 
 

@@ -1,20 +1,65 @@
-"""Any result as CSV, Parquet or xlsx."""
+"""Any result or table as CSV, Parquet, xlsx or LaTeX."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import xarray as xr
 
 from volspill.errors import InputError, suggest
+from volspill.report.captions import as_dataset, cautions, settings_of
+from volspill.report.latex import latex_tables
+from volspill.report.tables import result_tables, text_rows
 
-FORMATS = (".csv", ".parquet", ".xlsx")
+FORMATS = (".csv", ".parquet", ".xlsx", ".tex")
 SHEET_ROWS = 1_048_575
+MOST_LATEX_ROWS = 2000
+_FORMULA = r"^([=+\-@\t\r])"  # a spreadsheet would run text in a CSV file that starts like this
+
+Tables = dict[tuple[str, ...], pl.DataFrame]
 
 
-def tidy_tables(data: xr.Dataset) -> dict[tuple[str, ...], pl.DataFrame]:
+def export(result: Any, to: str | Path, variables: Sequence[str] | None = None) -> Path:
+    """Write a result, or a table such as `vs.spillover_table` gives, to a file whose suffix gives the format.
+
+    A workbook has one long table for each set of dimensions, and a sheet of settings and units. CSV and Parquet
+    stack those tables, leaving blank the columns that do not apply to a row: pick `variables` with the same
+    dimensions for a plain table. LaTeX gets the tables of the report.
+
+    Example:
+        >>> vs.export(result, "total.csv", ["total"])
+    """
+    path, suffix = Path(to), Path(to).suffix.lower()
+    if suffix not in FORMATS:
+        raise InputError(f"Cannot tell the format of {path.name}. End its name in {', '.join(FORMATS)}.")
+    data = None if isinstance(result, pd.DataFrame) else _chosen(as_dataset(result), variables)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if suffix == ".tex":
+        shown = [result] if data is None else list(result_tables(data))
+        if not shown or max(map(len, shown)) > MOST_LATEX_ROWS:
+            raise InputError(f"LaTeX takes tables of 1 to {MOST_LATEX_ROWS:,} rows. Narrow the result, or use xlsx.")
+        path.write_text(latex_tables(shown, "" if data is None else " ".join(cautions(data))), encoding="utf-8")
+        return path
+    tables = {(): _flat(result)} if data is None else tidy_tables(data)
+    if suffix == ".xlsx":
+        _write_workbook(tables, _about(result.attrs if data is None else data), path)
+        return path
+    dims = list(dict.fromkeys(dim for key in tables for dim in key))
+    stacked = pl.concat(tables.values(), how="diagonal_relaxed").select(*dims, pl.exclude(dims))
+    if suffix == ".parquet":
+        stacked.write_parquet(path)
+    else:
+        stacked = stacked.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'$1"))
+        stacked.rename(lambda name: re.sub(_FORMULA, r"'\1", name)).write_csv(path)
+    return path
+
+
+def tidy_tables(data: xr.Dataset) -> Tables:
     """One long table for each set of dimensions: a column for each dimension, then for each variable."""
     names = defaultdict(list)
     for name, variable in data.data_vars.items():
@@ -29,53 +74,58 @@ def tidy_tables(data: xr.Dataset) -> dict[tuple[str, ...], pl.DataFrame]:
     return dict(sorted(tables.items(), key=lambda item: len(item[0])))
 
 
-def export(
-    result: xr.Dataset | xr.DataTree | xr.DataArray, to: str | Path, variables: Sequence[str] | None = None
-) -> Path:
-    """Write a result to a file whose suffix gives the format.
-
-    A workbook has one sheet for each set of dimensions. CSV and Parquet stack those tables, leaving blank
-    the columns that do not apply to a row; pick `variables` with the same dimensions for a plain table.
-    """
-    path = Path(to)
-    if path.suffix.lower() not in FORMATS:
-        raise InputError(f"Cannot tell the format of {path.name}. End its name in {', '.join(FORMATS)}.")
-    data = result.to_dataset(name=result.name or "value") if isinstance(result, xr.DataArray) else result
-    data = data.to_dataset() if isinstance(data, xr.DataTree) else data
-    for name in variables or []:
+def _chosen(data: xr.Dataset, variables: Sequence[str] | None) -> xr.Dataset:
+    names = [variables] if isinstance(variables, str) else list(variables or [])
+    for name in names:
         if name not in data.data_vars:
             raise InputError(f'There is no variable "{name}". {suggest(name, data.data_vars)}')
-    tables = tidy_tables(data[list(variables)] if variables else data)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    if path.suffix.lower() == ".xlsx":
-        _write_workbook(tables, path)
-        return path
-    dims = list(dict.fromkeys(dim for key in tables for dim in key))
-    stacked = pl.concat(tables.values(), how="diagonal_relaxed").select(*dims, pl.exclude(dims))
-    if path.suffix.lower() == ".parquet":
-        stacked.write_parquet(path)
-    else:
-        # A spreadsheet would run text that starts like a formula.
-        stacked.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'$1")).write_csv(path)
-    return path
+    return data[names] if names else data
 
 
 def _column(name: str, values: np.ndarray) -> pl.Series:
     if values.dtype.kind in "OUT":
-        return pl.Series(name, values.tolist(), pl.String)
-    if values.dtype.kind == "M" and ((values.astype("M8[D]") == values) | np.isnat(values)).all():
-        values = values.astype("M8[D]")
+        return pl.Series(name, values.tolist(), pl.String, strict=False)
+    if values.dtype.kind == "M":
+        whole_days = ((values.astype("M8[D]") == values) | np.isnat(values)).all()
+        values = values.astype("M8[D]" if whole_days else "M8[us]")
     return pl.Series(name, values, nan_to_null=True)
 
 
-def _write_workbook(tables: dict[tuple[str, ...], pl.DataFrame], path: Path) -> None:
+def _flat(table: pd.DataFrame) -> pl.DataFrame:
+    header = [name or f"label_{number}" for number, name in enumerate(text_rows(table[:0])[0])]
+    if len(set(header)) < len(header):
+        raise InputError(f"The table's columns ({', '.join(header)}) must have different names.")
+    columns = [table.index.get_level_values(level) for level in range(table.index.nlevels)]
+    columns += [column.infer_objects() for _, column in table.items()]
+    return pl.DataFrame([_column(name, column.to_numpy()) for name, column in zip(header, columns, strict=True)])
+
+
+def _about(source: xr.Dataset | dict[Any, Any]) -> list[tuple[str, ...]]:
+    if isinstance(source, dict):
+        return [("title", source["title"])] if "title" in source else []
+    variables = [(str(name), a.attrs.get("long_name", ""), a.attrs.get("units", "")) for name, a in source.items()]
+    return [*(("note", text) for text in cautions(source)), *settings_of(source).items(), (), *variables]
+
+
+def _write_workbook(tables: Tables, about: list[tuple[str, ...]], path: Path) -> None:
     import xlsxwriter
 
     if (rows := max(map(len, tables.values()))) > SHEET_ROWS:
         raise InputError(f"A sheet holds {SHEET_ROWS:,} rows, and this needs {rows:,}. Pick variables, or use Parquet.")
-    with xlsxwriter.Workbook(
-        path, {"strings_to_formulas": False, "strings_to_urls": False, "nan_inf_to_errors": True}
-    ) as book:
-        for number, (dims, table) in enumerate(tables.items(), 1):
-            sheet = f"{number} {' '.join(dims) or 'values'}"[:31]
-            table.write_excel(book, sheet, dtype_formats={pl.Float64: "General"}, autofit=True)
+    sheets: dict[str, Any] = {
+        f"{number} {re.sub(r'[^A-Za-z0-9_ ]', '', ' '.join(dims)) or 'values'}"[:31]: [
+            table.columns,
+            *table.iter_rows(),
+        ]
+        for number, (dims, table) in enumerate(tables.items(), 1)
+    }
+    options = {"constant_memory": True, "nan_inf_to_errors": True, "default_date_format": "yyyy-mm-dd"}
+    with path.open("wb") as file, xlsxwriter.Workbook(file, options) as book:
+        for name, cells in (sheets | ({"about": about} if about else {})).items():
+            sheet = book.add_worksheet(name)
+            sheet.set_column(0, 40, 16)
+            sheet.freeze_panes(int(name != "about"), 0)
+            # Left to itself, xlsxwriter turns some text into formulas and links.
+            sheet.add_write_handler(str, lambda sheet, row, column, text, *_: sheet.write_string(row, column, text))
+            for row, values in enumerate(cells):
+                sheet.write_row(row, 0, values)

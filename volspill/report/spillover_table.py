@@ -41,4 +41,5 @@ def spillover_table(result: xr.Dataset | xr.DataTree, date: Any = None, **labels
         table = pd.DataFrame(np.column_stack([rows, margin]), index, [*markets, "FROM"])
     when = f"as of {show_date(data['date'].to_numpy()[()])}" if "date" in data.coords else "full sample"
     table.attrs["title"] = ", ".join(["Spillovers in percent", when, *(f"{k} {v}" for k, v in labels.items())])
+    table.attrs["decimals"] = 1
     return table

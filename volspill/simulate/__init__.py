@@ -10,6 +10,7 @@ __all__, __getattr__ = lazy_names(
         "daily": ["daily_markets"],
         "drifting_var": ["drifting_var"],
         "fractional": ["arfima_series"],
+        "jumps": ["jump_markets"],
         "options": ["option_chains", "write_option_files"],
         "tail_files": ["write_tail_files"],
         "tails": ["tail_markets"],

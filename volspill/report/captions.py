@@ -1,0 +1,50 @@
+"""What a result is, in words: its settings, and what a reader must know before using it."""
+
+import json
+from contextlib import suppress
+from typing import Any
+
+import xarray as xr
+
+from volspill.errors import InputError
+
+_NOT_SETTINGS = {"method", "kind", "step", "warnings", "looks_ahead", "simulated", "max_gap", "variables", "dimensions"}
+
+
+def as_dataset(result: Any) -> xr.Dataset:
+    """A result, a stored step or one variable, as a Dataset."""
+    if isinstance(result, xr.DataArray):
+        return result.to_dataset(name=result.name or "value").assign_attrs(
+            {k: v for k, v in result.attrs.items() if k in _NOT_SETTINGS}
+        )
+    if isinstance(result, xr.DataTree) and not result.children:
+        return result.to_dataset()
+    if not isinstance(result, xr.Dataset):
+        raise InputError("Give one result: what an estimator returns, or one step of a store, as in store['vrp'].")
+    return result
+
+
+def settings_of(data: xr.Dataset) -> dict[str, str]:
+    return {str(key): _words(value) for key, value in data.attrs.items() if key not in _NOT_SETTINGS and value != "{}"}
+
+
+def settings_text(data: xr.Dataset) -> str:
+    return "; ".join(f"{key.replace('_', ' ')}: {value}" for key, value in settings_of(data).items())
+
+
+def cautions(data: xr.Dataset) -> list[str]:
+    found = ["Simulated data."] if data.attrs.get("simulated") else []
+    return found + ([f"Uses later data: {data.attrs['looks_ahead']}."] if "looks_ahead" in data.attrs else [])
+
+
+def _words(value: Any) -> str:
+    if isinstance(value, str) and value.startswith(("{", "[")):
+        with suppress(ValueError):
+            value = json.loads(value)
+    if isinstance(value, dict):
+        idle = ("kind", "max_lags") if isinstance(value.get("lags"), int) else ("kind",)
+        details = ", ".join(f"{key.replace('_', ' ')} {_words(item)}" for key, item in value.items() if key not in idle)
+        return f"{value.get('kind', '')} ({details})".strip()
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_words, value))
+    return f"{value:g}" if isinstance(value, float) else str(value)

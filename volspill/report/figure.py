@@ -1,0 +1,103 @@
+"""What every figure shares: its parts, its colours, and how an array becomes chart data."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import altair as alt
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from volspill.errors import InputError
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+BLUE, ORANGE, GREY = COLOURS[0], COLOURS[1], "#5b6470"
+THEME: dict[str, Any] = {
+    "font": "Helvetica, Arial, Liberation Sans, sans-serif",
+    "view": {"stroke": None},
+    "axis": {"labelFontSize": 11, "titleFontSize": 11, "titleFontWeight": "normal", "gridColor": "#e9ecef",
+             "domainColor": "#adb5bd", "tickColor": "#adb5bd", "labelColor": "#343a40"},
+    "legend": {"orient": "top", "labelFontSize": 12, "titleFontWeight": "normal", "labelLimit": 260, "titleLimit": 320},
+    "header": {"labelFontSize": 12, "labelFontWeight": "bold", "labelAnchor": "start", "labelPadding": 4},
+    "title": {"anchor": "start", "fontSize": 14, "subtitleColor": GREY, "offset": 10},
+}  # fmt: skip
+
+
+class Control(NamedTuple):
+    """A slider or a menu, which sets the charts' parameter `signal` to the position of an option."""
+
+    signal: str
+    label: str
+    options: list[str]
+    start: int = 0
+    slider: bool = False
+
+
+@dataclass
+class Figure:
+    name: str
+    title: str
+    charts: list[Any]  # side by side where there is room
+    note: str = ""  # the units, and how to read it
+    controls: list[Control] = field(default_factory=list)
+
+
+def as_text(label: Any) -> str:
+    if isinstance(label, np.datetime64 | pd.Timestamp):
+        return str(label)[:10]
+    return f"{label:g}" if isinstance(label, float) else str(label)
+
+
+def labels_of(array: xr.DataArray | xr.Dataset, dim: str) -> list[str]:
+    """A dimension's labels as a reader sees them."""
+    if dim == "scale":
+        return [f"scale {j} ({2**j} to {2 ** (j + 1)} days)" for j in array[dim].to_numpy().tolist()]
+    return [as_text(label) for label in array[dim].to_numpy()]
+
+
+def layered(array: xr.DataArray, shown: Sequence[str | None]) -> tuple[np.ndarray, list[Control]]:
+    """The values as (layer, *shown), where a layer is one choice of the other dimensions, and its menu."""
+    dims = [dim for dim in shown if dim]
+    others = [str(dim) for dim in array.dims if dim not in dims]
+    values = array.transpose(*others, *dims).to_numpy().astype(float)
+    options = [", ".join(choice) for choice in itertools.product(*(labels_of(array, dim) for dim in others))]
+    shape = [array.sizes[dim] if dim else 1 for dim in shown]
+    return values.reshape(len(options), *shape), [Control("layer", ", ".join(others), options)] if others else []
+
+
+def chart_data(frame: pd.DataFrame) -> alt.InlineData:
+    """Rows as CSV text, a fifth the size of JSON. Users' labels are only ever values, never field names."""
+    if frame.empty:
+        raise NothingToDraw("The result has no values to draw.")
+    kinds = {"f": "number", "i": "number", "M": "date"}
+    parse = {str(name): kinds.get(dtype.kind, "string") for name, dtype in frame.dtypes.items()}
+    text = frame.to_csv(index=False, float_format="%.4g", lineterminator="\n")
+    return alt.InlineData(values=text, format=alt.DataFormat(type="csv", parse=parse))
+
+
+def chosen(chart: Any, controls: Sequence[Control]) -> Any:
+    """Keep the rows that the controls choose."""
+    for control in controls:
+        chart = chart.transform_filter(f"datum.{control.signal} == {control.signal}")
+    return chart
+
+
+def with_controls(chart: Any, controls: Sequence[Control]) -> Any:
+    return chart.add_params(*(alt.param(name=control.signal, value=control.start) for control in controls))
+
+
+def units_of(array: xr.DataArray) -> str:
+    units = array.attrs.get("units", "")
+    return {"1": "no units", "as given": "units as given", "": "units as given"}.get(units, units)
+
+
+def title_of(array: xr.DataArray) -> str:
+    name = str(array.attrs.get("long_name", array.name or "values"))
+    return name[:1].upper() + name[1:]
+
+
+class NothingToDraw(InputError):
+    """Every value is missing."""

@@ -1,0 +1,167 @@
+"""Lines over dates or horizons, with bands, in one panel or in one for each market."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import altair as alt
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from volspill.models.periods import Period
+from volspill.report.figure import (
+    BLUE,
+    COLOURS,
+    GREY,
+    ORANGE,
+    Figure,
+    NothingToDraw,
+    as_text,
+    chart_data,
+    chosen,
+    labels_of,
+    layered,
+    title_of,
+    units_of,
+    with_controls,
+)
+
+Events = Mapping[str, Period]
+MOST_POINTS = 9000  # in one figure, all lines together
+_LINE_POINTS = (120, 1600)
+
+
+class Band(NamedTuple):
+    lower: xr.DataArray
+    upper: xr.DataArray
+    meaning: str
+
+
+def band_of(data: xr.Dataset, name: str) -> Band | None:
+    """The variable's interval, or else its range over orderings."""
+    if f"{name}_lower" in data:
+        level = data[f"{name}_lower"].attrs.get("level", data.attrs.get("level"))
+        return Band(
+            data[f"{name}_lower"], data[f"{name}_upper"], f"the {level:.0%} interval" if level else "the interval"
+        )
+    if f"{name}_min" in data:
+        return Band(data[f"{name}_min"], data[f"{name}_max"], "the range over all Cholesky orderings")
+    return None
+
+
+def lines(
+    array: xr.DataArray,
+    events: Events,
+    *,
+    colour: str | None = None,
+    panel: str | None = None,
+    band: Band | None = None,
+    signed: bool = False,
+    title: str | None = None,
+    note: str = "",
+) -> Figure:
+    """`colour` and `panel` name dimensions; any others get a menu. `signed` fills towards zero by sign."""
+    x = "date" if "date" in array.dims else "horizon"
+    colour, panel = (dim if dim in array.dims else None for dim in (colour, panel))
+    if colour and not panel and array.sizes[colour] > len(COLOURS):
+        colour, panel = None, colour
+    columns = {"value": array} | ({"lower": band.lower, "upper": band.upper} if band else {})
+    values = {name: layered(each, [panel, colour, x]) for name, each in columns.items()}
+    controls = values["value"][1]
+    frame, thinned = _rows({name: each[0] for name, each in values.items()}, array[x].to_numpy())
+    names = {key: labels_of(array, dim) for key, dim in (("panel", panel), ("series", colour)) if dim}
+    for key in ("panel", "series"):
+        frame = frame.assign(**{key: np.array(names[key])[frame[key]]}) if key in names else frame.drop(columns=key)
+
+    axis = alt.Axis(title=None, grid=False, tickCount=4 if panel else 8, labelOverlap=True, labelSeparation=8)
+    across = alt.X("x:T", scale=alt.Scale(type="utc"), axis=axis)
+    if x == "horizon":
+        across = alt.X("x:Q", axis=alt.Axis(title="rows after the shock", grid=False, tickMinStep=1))
+    up = {"title": units_of(array), "scale": alt.Scale(zero=signed or x == "horizon"), "axis": alt.Axis(tickCount=5)}
+    paint: Any = alt.value(BLUE)
+    if colour:
+        legend = alt.Legend(title=None, columns=4, symbolType="stroke", symbolStrokeWidth=3, symbolOpacity=1)
+        paint = alt.Color("series:N", scale=alt.Scale(domain=names["series"], range=COLOURS), legend=legend)
+    base = chosen(alt.Chart(), controls).encode(x=across)
+    marks = _event_marks(events, frame["x"], named=not panel) if x == "date" else []
+    if band:
+        marks.append(base.mark_area(opacity=0.22).encode(y=alt.Y("lower:Q", **up), y2="upper:Q", color=paint))
+    if signed:
+        for side, fill in (("max", ORANGE), ("min", BLUE)):
+            part = base.transform_calculate(part=f"isValid(datum.value) ? {side}(datum.value, 0) : null")
+            marks.append(part.mark_area(color=fill, opacity=0.85).encode(y=alt.Y("part:Q", stack=None, **up)))
+    else:
+        line = base.mark_line(strokeWidth=1.3, strokeJoin="round", point=array.sizes[x] == 1)
+        marks.append(line.encode(y=alt.Y("value:Q", **up), color=paint))
+    if x == "horizon":
+        marks.append(alt.Chart(alt.InlineData(values=[{}])).mark_rule(color=GREY).encode(y=alt.datum(0)))
+    chart: Any = alt.layer(*marks, data=chart_data(frame)).properties(
+        width=210 if panel else 660, height=120 if panel else 260
+    )
+    if panel:
+        chart = chart.facet(alt.Facet("panel:N", sort=names["panel"], title=None), columns=3, spacing=18)
+        chart = chart.resolve_axis(x="independent")
+
+    notes = [note, f"The band is {band.meaning}." if band else ""]
+    notes += ["Long lines are thinned, keeping their peaks and troughs." if thinned else ""]
+    if panel and x == "date" and (marked := _within(events, frame["x"])):
+        notes.append(f"Grey marks: {'; '.join(f'{name} ({_span(*days)})' for name, *days in marked)}.")
+    title = title or title_of(array)
+    return Figure(str(array.name), title, [with_controls(chart, controls)], " ".join(filter(None, notes)), controls)
+
+
+def _rows(values: dict[str, np.ndarray], x: np.ndarray) -> tuple[pd.DataFrame, bool]:
+    """Long rows from (layer, panel, series, x) arrays. A long line keeps the extremes of each stretch."""
+    shape = values["value"].shape[:3]
+    most = int(np.clip(MOST_POINTS // np.prod(shape), *_LINE_POINTS))
+    parts, thinned = [], False
+    for cell in np.ndindex(shape):
+        line = values["value"][cell]
+        rows = np.flatnonzero(np.isfinite(line))
+        if not len(rows):
+            continue
+        steps = np.diff(x[rows]).astype(float)
+        before_gap = np.flatnonzero(steps > 15 * np.median(steps)) if len(steps) else np.zeros(0, int)
+        kept = rows
+        if len(rows) > most:
+            thinned, stretches = True, np.array_split(rows, most // 2)
+            ends = [part[pick(line[part])] for part in stretches for pick in (np.argmin, np.argmax)]
+            kept = np.unique(np.concatenate([ends, rows[[0, -1]], rows[before_gap], rows[before_gap + 1]]))
+        # A blank row in the middle of a long gap breaks the line there.
+        blanks = pd.DataFrame({"x": x[rows[before_gap]] + np.diff(x[rows])[before_gap] // 2})
+        part = pd.DataFrame({"x": x[kept], **{name: array[cell][kept] for name, array in values.items()}})
+        part = pd.concat([part, blanks]) if len(blanks) else part
+        parts.append(part.assign(layer=cell[0], panel=cell[1], series=cell[2]))
+    if not parts:
+        raise NothingToDraw("The result has no values to draw.")
+    frame = pd.concat(parts, ignore_index=True)
+    return frame.assign(x=frame["x"].dt.normalize()) if x.dtype.kind == "M" else frame, thinned
+
+
+def _within(events: Events, dates: pd.Series) -> list[tuple[str, pd.Timestamp, pd.Timestamp]]:
+    first, last = dates.min(), dates.max()
+    spans = [
+        (name, max(pd.Timestamp(period.start or first), first), min(pd.Timestamp(period.end or last), last))
+        for name, period in events.items()
+    ]
+    return sorted((span for span in spans if span[1] <= span[2]), key=lambda span: span[1])
+
+
+def _span(start: pd.Timestamp, end: pd.Timestamp) -> str:
+    return " to ".join(dict.fromkeys(map(as_text, (start, end))))
+
+
+def _event_marks(events: Events, dates: pd.Series, named: bool) -> list[Any]:
+    if not (spans := _within(events, dates)):
+        return []
+    frame = pd.DataFrame(spans, columns=["event", "x", "end"]).assign(row=np.arange(len(spans)) % 3)
+    frame["late"] = (frame["x"] > dates.min() + 0.7 * (dates.max() - dates.min())).astype(int)
+    base = alt.Chart(chart_data(frame)).encode(x="x:T", tooltip="event:N")
+    marks = [base.mark_rect(color=GREY, opacity=0.1).encode(x2="end:T"), base.mark_rule(color=GREY, strokeDash=[3, 3])]
+    if named:
+        place = {"align": "datum.late ? 'right' : 'left'", "dx": "datum.late ? -4 : 4", "dy": "8 + 13 * datum.row"}
+        options: Any = {key: alt.ExprRef(expr=expression) for key, expression in place.items()}
+        marks.append(
+            base.mark_text(color=GREY, fontSize=11, limit=200, **options).encode(y=alt.value(0), text="event:N")
+        )
+    return marks

@@ -1,0 +1,201 @@
+"""Figures of tables: heat maps, the spillover network, bars, and estimates with their intervals."""
+
+from typing import Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from volspill.report.figure import (
+    BLUE,
+    GREY,
+    ORANGE,
+    Control,
+    Figure,
+    chart_data,
+    chosen,
+    labels_of,
+    layered,
+    title_of,
+    units_of,
+    with_controls,
+)
+from volspill.report.lines import Band
+
+MOST_CELLS = 40_000  # over all positions of a slider
+_MOST_FRAMES = 150
+_SIDE = 360
+_ROLES = alt.Scale(domain=["net transmitter", "net receiver"], range=[ORANGE, BLUE])
+
+
+def heat_map(array: xr.DataArray, row: str, column: str, *, signed: bool = False, note: str = "") -> Figure:
+    values, controls = _frames(array, row, column)
+    chart = _heat_map(values, array, row, column, controls, signed)
+    return Figure(str(array.name), title_of(array), [chart], note, controls)
+
+
+def table_and_network(share: xr.DataArray) -> Figure:
+    values, controls = _frames(share, "receiver", "source")
+    markets = labels_of(share, "receiver")
+    note = (
+        "The table gives the percentage of each receiver's variance that is due to each source. In the network, an "
+        "arrow points at the market that receives more than it sends back, and its width is that difference. "
+    )
+    if len(markets) > 7:
+        note += f"Only the {3 * len(markets)} widest are drawn. "
+    note += "A circle's area is the market's net spillover to all others."
+    charts = [_heat_map(values, share, "receiver", "source", controls), _network(values, markets, controls)]
+    return Figure("table", "Who affects whom", charts, note, controls)
+
+
+def _frames(array: xr.DataArray, row: str, column: str) -> tuple[np.ndarray, list[Control]]:
+    """The values as (layer, frame, row, column), where frames are evenly spaced dates that end with the last."""
+    if "date" not in array.dims:
+        return layered(array, [None, row, column])
+    count = array.sizes["date"]
+    frames = min(count, int(np.clip(MOST_CELLS * count // array.size, 2, _MOST_FRAMES)))
+    array = array.isel(date=np.linspace(count - 1, 0, frames).round().astype(int)[::-1])
+    values, controls = layered(array, ["date", row, column])
+    return values, [*controls, Control("frame", "as of", labels_of(array, "date"), frames - 1, slider=frames > 1)]
+
+
+def _cells(values: np.ndarray, *names: str) -> pd.DataFrame:
+    indices = np.nonzero(np.isfinite(values))
+    return pd.DataFrame({**dict(zip(names, indices, strict=True)), "value": values[indices]})
+
+
+def _heat_map(
+    values: np.ndarray, array: xr.DataArray, row: str, column: str, controls: list[Control], signed: bool = False
+) -> Any:
+    rows, columns = labels_of(array, row), labels_of(array, column)
+    frame = _cells(values, "layer", "frame", "row", "column")
+    # Own shares dwarf the rest, so the colours span the cells off the diagonal.
+    apart = frame[frame["row"] != frame["column"]] if rows == columns and len(rows) > 1 else frame
+    top = 1.0 if signed or apart.empty else float(apart["value"].abs().max()) or 1.0
+    own = "datum.row == datum.column" if rows == columns else "false"
+    frame = frame.assign(row=np.array(rows)[frame["row"]], column=np.array(columns)[frame["column"]])
+    tilted = -45 if max(map(len, columns)) * len(columns) > 36 else 0
+    base = chosen(alt.Chart(), controls).encode(
+        x=alt.X(
+            "column:N", scale=alt.Scale(domain=columns), axis=alt.Axis(title=column, labelAngle=tilted, labelLimit=90)
+        ),
+        y=alt.Y("row:N", scale=alt.Scale(domain=rows), axis=alt.Axis(title=row, labelLimit=90)),
+        tooltip=[alt.Tooltip("row:N", title=row), alt.Tooltip("column:N", title=column), "value:Q"],
+    )
+    scale = alt.Scale(domain=[-top if signed else 0, top], scheme="blueorange" if signed else "blues")
+    colour = alt.Color("value:Q", scale=scale, legend=alt.Legend(title=units_of(array), gradientLength=180))
+    marks = [base.mark_rect(stroke="white").encode(color=alt.when(own).then(alt.value("#e9ecef")).otherwise(colour))]
+    if len(columns) <= 12:
+        ink = (
+            alt.when(f"!({own}) && abs(datum.value) > {0.6 * top}")
+            .then(alt.value("white"))
+            .otherwise(alt.value("#212529"))
+        )
+        digits = ".2f" if top <= 2 else ".1f" if len(columns) <= 8 else ".0f"
+        text = base.mark_text(fontSize=11 if len(columns) <= 8 else 9)
+        marks.append(text.encode(text=alt.Text("value:Q", format=digits), color=ink))
+    chart = alt.layer(*marks, data=chart_data(frame)).properties(width=_SIDE, height=min(_SIDE, 60 * len(rows)))
+    return with_controls(chart, controls)
+
+
+def _network(share: np.ndarray, markets: list[str], controls: list[Control]) -> Any:
+    n = len(markets)
+    pairwise = share - share.swapaxes(2, 3)
+    edges = _cells(np.where(pairwise > 0, pairwise, np.nan), "layer", "frame", "receiver", "source")
+    edges = edges.sort_values("value").groupby(["layer", "frame"]).tail(3 * n)
+    nodes = _cells(pairwise.sum(axis=2), "layer", "frame", "node")
+    nodes["market"] = np.array(markets)[nodes["node"]]
+
+    def place(chart: Any, name: str, node: str) -> Any:
+        turn = f"2 * PI * datum.{node} / {n}"
+        return chart.transform_calculate(**{f"{name}x": f"sin({turn})", f"{name}y": f"cos({turn})"})
+
+    def at(x: str, y: str) -> dict[str, Any]:
+        scale = alt.Scale(domain=[-1.4, 1.4], nice=False)
+        return {"x": alt.X(f"{x}:Q", scale=scale, axis=None), "y": alt.Y(f"{y}:Q", scale=scale, axis=None)}
+
+    widest, largest = float(edges["value"].max()), float(nodes["value"].abs().max())
+    gap = min(0.2, 1.2 / n)  # between an arrow's head and the centre of its market
+    arrows = place(place(chosen(alt.Chart(chart_data(edges)), controls), "s", "source"), "r", "receiver")
+    arrows = arrows.transform_calculate(turn="atan2(datum.rx - datum.sx, datum.ry - datum.sy)").transform_calculate(
+        hx=f"datum.rx - {gap} * sin(datum.turn)",
+        hy=f"datum.ry - {gap} * cos(datum.turn)",
+        degrees="datum.turn * 180 / PI",
+        head=f"30 + 220 * datum.value / {widest}",
+    )
+    legend: Any = {"orient": "bottom", "padding": 6, "symbolStrokeColor": GREY}
+    sizes = {"values": _round_steps(largest), **legend}
+    legend["values"] = _round_steps(widest)
+    width = alt.StrokeWidth(
+        "value:Q",
+        scale=alt.Scale(domain=[0, widest], range=[0.3, 7]),
+        legend=alt.Legend(title="arrow: percentage points", **legend),
+    )
+    circles = place(chosen(alt.Chart(chart_data(nodes)), controls), "n", "node").transform_calculate(
+        size="abs(datum.value)",
+        role="datum.value > 0 ? 'net transmitter' : 'net receiver'",
+        lx="1.28 * datum.nx",
+        ly="1.26 * datum.ny",
+    )
+    size = alt.Size(
+        "size:Q",
+        scale=alt.Scale(domain=[0, largest], range=[25, min(900, 7000 / n)]),
+        legend=alt.Legend(title="circle: percentage points", symbolFillColor="white", **sizes),
+    )
+    chart = alt.layer(
+        arrows.mark_rule(color=GREY, opacity=0.6).encode(**at("sx", "sy"), x2="hx:Q", y2="hy:Q", strokeWidth=width),
+        arrows.mark_point(shape="triangle", filled=True, color=GREY, opacity=1, strokeWidth=0).encode(
+            **at("hx", "hy"), angle=alt.Angle("degrees:Q", scale=None), size=alt.Size("head:Q", scale=None)
+        ),
+        circles.mark_circle(opacity=1).encode(
+            **at("nx", "ny"),
+            size=size,
+            color=alt.Color("role:N", scale=_ROLES, title=None),
+            tooltip=["market:N", alt.Tooltip("value:Q", title="net")],
+        ),
+        circles.mark_text(fontWeight="bold", fontSize=12 if n <= 20 else 8, limit=80).encode(
+            **at("lx", "ly"), text="market:N"
+        ),
+    )
+    return with_controls(chart.resolve_scale(size="independent").properties(width=_SIDE, height=_SIDE), controls)
+
+
+def _round_steps(largest: float) -> list[float]:
+    """Two round values for a legend."""
+    return [float(f"{largest * part:.1g}") for part in (0.2, 0.75)]
+
+
+def net_bars(net: xr.DataArray, title: str) -> Figure:
+    values, controls = layered(net, ["market"])
+    frame = _cells(values, "layer", "market")
+    frame["market"] = np.array(labels_of(net, "market"))[frame["market"]]
+    frame["role"] = np.where(frame["value"] > 0, *_ROLES.domain)
+    chart = (
+        chosen(alt.Chart(chart_data(frame)), controls)
+        .mark_bar()
+        .encode(
+            x=alt.X("value:Q", title="net spillover, percentage points", axis=alt.Axis(tickCount=6)),
+            y=alt.Y("market:N", sort="-x", title=None),
+            color=alt.Color("role:N", scale=_ROLES, title=None),
+            tooltip=["market:N", "value:Q"],
+        )
+        .properties(width=460, height=20 * net.sizes["market"])
+    )
+    note = "What a market sends to all others, less what it receives from them."
+    return Figure("net", title, [with_controls(chart, controls)], note, controls)
+
+
+def estimates(array: xr.DataArray, dim: str, band: Band | None = None) -> Figure:
+    """A dot for each label of `dim`, on its interval."""
+    values, controls = layered(array, [dim])
+    frame, labels = _cells(values, "layer", "row"), labels_of(array, dim)
+    for name, limit in {"lower": band.lower, "upper": band.upper}.items() if band else ():
+        frame[name] = layered(limit, [dim])[0][frame["layer"], frame["row"]]
+    frame["row"] = np.array(labels)[frame["row"]]
+    base = chosen(alt.Chart(), controls).encode(y=alt.Y("row:N", sort=labels, title=dim), tooltip=["row:N", "value:Q"])
+    marks = [base.mark_circle(color=BLUE, size=70, opacity=1).encode(x=alt.X("value:Q", title=units_of(array)))]
+    marks += [base.mark_rule(color=BLUE).encode(x="lower:Q", x2="upper:Q")] if band else []
+    chart = alt.layer(*marks, data=chart_data(frame)).properties(width=460, height=24 * len(labels))
+    note = f"The line is {band.meaning}." if band else ""
+    return Figure(str(array.name), title_of(array), [with_controls(chart, controls)], note, controls)

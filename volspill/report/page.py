@@ -1,0 +1,142 @@
+"""The report: one self-contained page that works offline."""
+
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import altair as alt
+import xarray as xr
+
+from volspill.errors import InputError
+from volspill.models.results import count_flags
+from volspill.report.captions import cautions, settings_text
+from volspill.report.lines import Events
+from volspill.report.markup import Html, html_figure, html_table, tag
+from volspill.report.plot import as_events
+from volspill.report.tables import result_tables
+from volspill.report.today import today
+from volspill.report.views import figures
+from volspill.storage.versions import open_store
+from volspill.study import Study, load_study
+from volspill.tasks.health import store_health
+
+_ASSETS = Path(__file__).parent
+_NO_NETWORK = (
+    "default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'; script-src 'unsafe-inline' 'unsafe-eval'"
+)
+_MOST_WARNINGS = 12  # of one step
+_ROUTINE_FLAGS = ("no_data",)
+
+
+def write_report(
+    study: Study | str | Path, to: str | Path, progress: Callable[[str, float], None] | None = None
+) -> Path:
+    """Write the report of a study's current store to an HTML file, replacing any earlier one in one step."""
+    path = Path(to)
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"The report is a web page, so its name must end in .html, unlike {path.name}.")
+    page = _page(study if isinstance(study, Study) else load_study(study), progress or (lambda step, done: None))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        partial.write_text(page, encoding="utf-8")
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    return path
+
+
+def _page(study: Study, progress: Callable[[str, float], None]) -> str:
+    store = open_store(study.store)
+    steps = {name: node.to_dataset() for name, node in store.children.items()}
+    inputs = [name for name in study.settings.inputs if name in steps]
+    order = sorted(steps, key=lambda name: (name in inputs, "total" not in steps[name]))  # indices first
+    events, sections = as_events(study.settings.events), []
+    for name in order:
+        progress("report", len(sections) / len(order))
+        sections.append(_section(name, steps[name], events, name in inputs))
+    title = (
+        study.settings.title
+        or f"Spillover report: {study.root.name if study.path.stem == 'study' else study.path.stem}"
+    )
+    written = f"Version {store.attrs['version']} of the store, written {store.attrs['time'][:16].replace('T', ' ')} UTC"
+    simulated = any(data.attrs.get("simulated") for data in steps.values())
+    links = {"latest": "Latest", **{f"step-{name}": name for name in order}, "warnings": "Warnings"}
+    body = tag(
+        "body",
+        tag(
+            "header",
+            tag("h1", title),
+            tag("p", f"{written} by volspill {store.attrs['volspill_version']}.", class_="settings"),
+            tag("p", "This report is of simulated data, not of real markets.", class_="warning") if simulated else "",
+        ),
+        tag("nav", (tag("a", text, href=f"#{anchor}") for anchor, text in links.items())),
+        tag(
+            "main",
+            today(store, store_health(study, version=store.attrs["version"]), inputs),
+            sections,
+            _warnings(steps),
+        ),
+        tag("script", Html(_vega())),
+        tag("script", Html((_ASSETS / "page.js").read_text(encoding="utf-8"))),
+    )
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("meta", http_equiv="Content-Security-Policy", content=_NO_NETWORK),
+        tag("link", rel="icon", href="data:,"),
+        tag("title", title),
+        tag("style", Html((_ASSETS / "page.css").read_text(encoding="utf-8"))),
+    )
+    progress("report", 1.0)
+    return "<!doctype html>\n" + tag("html", head, body, lang="en")
+
+
+def _section(name: str, data: xr.Dataset, events: Events, is_input: bool) -> Html:
+    settings = settings_text(data)
+    brief = settings if len(settings) <= 240 else ""
+    tables = [] if is_input else [html_table(table) for table in result_tables(data)]
+    folded = (
+        tag("details", tag("summary", f"{len(tables) - 2} more tables"), tables[2:]) if len(tables) > 3 else tables[2:]
+    )
+    return tag(
+        "section",
+        tag("h2", name, tag("small", f"{'input: ' if is_input else ''}{data.attrs['kind'].replace('_', ' ')}")),
+        tag("p", " ".join(cautions(data)), class_="caution") if cautions(data) else "",
+        ""
+        if brief or not settings
+        else tag("details", tag("summary", "Settings"), tag("p", settings, class_="settings")),
+        (html_figure(figure, brief) for figure in figures(data, events)),
+        tag("div", tables[:2], class_="columns"),
+        folded,
+        id=f"step-{name}",
+    )
+
+
+def _warnings(steps: dict[str, xr.Dataset]) -> Html:
+    items = [tag("li", tag("b", name), ": ", text) for name, data in steps.items() for text in _doubts(data)]
+    return tag(
+        "section",
+        tag("h2", "Convergence and data warnings"),
+        tag("ul", items) if items else tag("p", "None."),
+        id="warnings",
+    )
+
+
+def _doubts(data: xr.Dataset) -> Iterator[str]:
+    warnings = data.attrs.get("warnings", [])
+    yield from warnings[:_MOST_WARNINGS]
+    if len(warnings) > _MOST_WARNINGS:
+        yield "There are more; volspill check lists them."
+    for name, array in data.items():
+        for flag, count in count_flags(array).items() if "flag_masks" in array.attrs else ():
+            if flag not in _ROUTINE_FLAGS:
+                yield f"{count:,} of {array.size:,} values of {name} are flagged {flag.replace('_', ' ')}."
+
+
+def _vega() -> str:
+    import vl_convert
+
+    version = "_".join(alt.SCHEMA_VERSION.split(".")[:2])
+    return vl_convert.javascript_bundle(vl_version=version).replace("</script", "<\\/script")
