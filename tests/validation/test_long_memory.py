@@ -85,9 +85,14 @@ def test_table_1_and_the_first_row_of_table_2(premia):
     table = describe(premia).sel(period="all", market="DE")
     np.testing.assert_allclose([table[name] for name in ("mean", "std", "min")], [3.116, 7.117, -44.853], atol=0.1)
     test = qu_test(premia)
-    assert (abs(test["d"] - [0.082, 0.222]) < 0.5 / np.sqrt(test["frequencies"])).all()  # one standard error
+    assert test["d"].sel(market="DE").item() == pytest.approx(0.082, abs=0.01)
     np.testing.assert_allclose(test["statistic"], [1.424, 1.960], atol=0.2)
     assert (test["statistic"] > test["critical_value"].sel(significance=0.05)).all()
+
+
+@pytest.mark.xfail(strict=True, reason="the paper's Swiss d is not reproduced: 0.194 against 0.222")
+def test_the_swiss_order_of_integration(premia):
+    assert qu_test(premia)["d"].sel(market="CH").item() == pytest.approx(0.222, abs=0.01)
 
 
 def test_the_wavelet_papers_orders_of_integration(shared):
