@@ -5,6 +5,7 @@ Needs ../shared.
 
 import functools
 import tracemalloc
+import warnings
 
 from benchmarks.timing import SHARED, compare, cpu_seconds  # isort: skip
 
@@ -96,7 +97,8 @@ def quantile_loop(values, window, lags, quantile):
     for end in range(window, len(values) + 1):
         rows = values[end - window : end]
         for target in rows[lags:].T:
-            QuantReg(target, lagged(rows, lags)).fit(quantile)
+            with warnings.catch_warnings(action="ignore"):  # it often stops at its limit of iterations
+                QuantReg(target, lagged(rows, lags)).fit(quantile)
 
 
 def bootstrap_loop(values, lags, draws):
@@ -139,10 +141,10 @@ def beside_peers():
     compare(
         "Rolling quantile VAR(4) at 0.05, 400 windows",
         lambda: vs.connectedness(daily[:599], vs.QuantileVAR(lags=4, quantile=0.05), window=200),
-        lambda: quantile_loop(daily.to_numpy()[:209], 200, 4, 0.05),
+        lambda: quantile_loop(daily.to_numpy()[:204], 200, 4, 0.05),
         "statsmodels' fits alone",
         repeats=2,
-        peer_scale=40,
+        peer_scale=80,
     )
     compare(
         "Bootstrap of a VAR(2), 20 windows x 500 draws",
