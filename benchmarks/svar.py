@@ -9,7 +9,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from volspill.models.svar.equations import regression
 from volspill.models.svar.estimator import TVPSVAR, tvp_svar
-from volspill.simulate.drifting_var import drifting_var
+from volspill.simulate.drifting import drifting_var
 
 DRAWS, PEER_DRAWS = 1_000, 100
 

@@ -6,7 +6,10 @@ from typing import Any
 
 
 def lazy_names(package: str, modules: Mapping[str, Sequence[str]]) -> tuple[list[str], Callable[[str], Any]]:
-    """A package's `__all__` and `__getattr__`, from the names that each of its modules gives."""
+    """A package's `__all__` and `__getattr__`, from the names that each of its modules gives.
+
+    No name may also be a module of the package, which would take its place once imported.
+    """
     homes = {name: f"{package}.{module}" for module, names in modules.items() for name in names}
 
     def load(name: str) -> Any:

@@ -3,7 +3,7 @@
 import numpy as np
 
 import volspill as vs
-from volspill.simulate.ticks import SESSIONS, ticks
+from volspill.simulate.intraday import SESSIONS, ticks
 
 DAYS = 2000
 CONTINUOUS = ("bv", "medrv", "continuous_variance")

@@ -8,7 +8,7 @@ import xarray as xr
 
 from volspill.errors import ConvergenceWarning
 from volspill.models.svar.estimator import tvp_svar
-from volspill.simulate.drifting_var import drifting_var
+from volspill.simulate.drifting import drifting_var
 
 SHAPES = ("walk", "wave", "break", "constant")
 DESIGNS = ((1500, 1, 5), (500, 3, 5), (75, 1, 20))  # rows, lags, simulated samples

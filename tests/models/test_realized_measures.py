@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 import volspill as vs
 from tests.ticks import NEW_YORK, assert_same_measures, removed, sessions, walk
 from volspill.kernels import status
-from volspill.simulate.ticks import ticks
+from volspill.simulate.intraday import ticks
 
 pytestmark = pytest.mark.filterwarnings("error::volspill.errors.VolspillWarning")
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import volspill as vs
 from volspill.kernels.status import LONG_GAP, TOO_FEW_OBSERVATIONS
-from volspill.simulate.ticks import SESSIONS, ticks
+from volspill.simulate.intraday import SESSIONS, ticks
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ from volspill.models.svar import equations
 from volspill.models.svar.dated import DatedSummary
 from volspill.models.svar.estimator import TVPSVAR, tvp_svar
 from volspill.models.svar.later_days import filter_day
-from volspill.simulate.drifting_var import drifting_var
+from volspill.simulate.drifting import drifting_var
 
 pytestmark = pytest.mark.filterwarnings("ignore::volspill.errors.ConvergenceWarning")
 QUICK = {"draws": 40, "burn_in": 20, "horizon": 3}

@@ -4,7 +4,7 @@ import xarray as xr
 
 import volspill as vs
 from tests.studies import assert_equals_fresh_backfill, stored, update, write_study
-from volspill.simulate.ticks import SESSIONS, ticks
+from volspill.simulate.intraday import SESSIONS, ticks
 from volspill.tasks.check import check_study
 
 MARKETS = """

@@ -8,7 +8,7 @@ from tests.studies import assert_equals_fresh_backfill, stored, update, write_lo
 from volspill.errors import InputError
 from volspill.kernels.status import AFTER_LAST_FIT
 from volspill.models.svar.estimator import TVPSVAR, tvp_svar
-from volspill.simulate.drifting_var import drifting_var
+from volspill.simulate.drifting import drifting_var
 
 pytestmark = pytest.mark.filterwarnings("ignore::volspill.errors.ConvergenceWarning")
 SETTINGS = {"lags": 2, "draws": 60, "burn_in": 30, "horizon": 3}

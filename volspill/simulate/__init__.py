@@ -8,13 +8,13 @@ __all__, __getattr__ = lazy_names(
         "autoregression": ["var_markets"],
         "comovement": ["correlated_premia", "dcc_returns"],
         "daily": ["daily_markets"],
-        "drifting_var": ["drifting_var"],
+        "drifting": ["drifting_var"],
         "fractional": ["arfima_series"],
+        "intraday": ["SESSIONS", "ticks"],
         "jumps": ["jump_markets"],
         "options": ["option_chains", "write_option_files"],
         "tail_files": ["write_tail_files"],
         "tails": ["tail_markets"],
-        "ticks": ["SESSIONS", "ticks"],
     },
 )
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import xarray as xr
 
 from volspill.models.panel import markets_of, show_date
+from volspill.simulate.intraday import SESSIONS, ticks
 from volspill.simulate.options import write_option_files
-from volspill.simulate.ticks import SESSIONS, ticks
 
 HEADER = "# The volspill demo. All of its data is simulated."
 _STUDY = """
