@@ -73,6 +73,19 @@ def test_wavelet_covariances_of_waveslim(shared):
         close(vs.Wavelet(filter=case["filter"], levels=4).covariances(windows)[0], case["cov"][:4])
 
 
+def test_only_row_normalisation_makes_the_ordering_barely_matter(shared):
+    markets = ["US", "DE", "CH", "EU", "JP"]
+    implied = vs.read_series(shared / "data/daily/implied.csv", markets=markets)
+    realized = vs.read_series(shared / "data/daily/realized.csv", markets=markets, value="rv")
+    premium = vs.premium(implied_volatility=implied, realized_variance=realized)["premium"]
+    premium, ranges = premium.dropna("date").sel(date=slice(None, "2011-11-29")), {}
+    for normalize in ("row", "pooled"):
+        result = vs.connectedness(premium, vs.Wavelet(normalize=normalize), identification="all_orderings", window=252)
+        ranges[normalize] = (result["total_max"] - result["total_min"]).mean("date").to_numpy()
+        print(normalize, result["total_median"].mean("date").to_numpy().round(1), ranges[normalize].round(1))
+    assert (4 * ranges["row"] < ranges["pooled"]).all()
+
+
 @pytest.mark.parametrize(("market", "means"), [("US", [49.01, 29.98, 19.03]), ("CH", [42.37, 22.19, 20.18])])
 def test_mean_premia_in_monthly_percent_squared(shared, market, means):
     implied = vs.read_series(shared / "data/daily/implied.csv", markets=[market])
