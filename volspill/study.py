@@ -175,7 +175,7 @@ def _parse_steps(settings: StudySettings, problems: list[str]) -> dict[str, Step
                 if name.lower() in seen:  # some file systems ignore case
                     raise InputError("Another step has this name, or one that differs only in case. Rename one.")
                 seen.add(name.lower())
-                steps[name] = _parse_step(table, section, settings)
+                steps[name] = parse_step(table, section, settings)
             except InputError as error:
                 problems += [f"[{section}.{name}] {line}" for line in str(error).splitlines()]
     if not settings.inputs:
@@ -183,7 +183,7 @@ def _parse_steps(settings: StudySettings, problems: list[str]) -> dict[str, Step
     return steps
 
 
-def _parse_step(table: Mapping[str, Any], section: str, settings: StudySettings) -> Step:
+def parse_step(table: Mapping[str, Any], section: str, settings: StudySettings) -> Step:
     cls = step_class(table.get("kind"))
     if issubclass(cls, Input) != (section == "inputs"):
         raise InputError(f'kind = "{table["kind"]}" belongs under [{"outputs" if section == "inputs" else "inputs"}].')

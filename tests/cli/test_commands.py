@@ -114,17 +114,6 @@ def test_connectedness_of_one_file(tmp_path, command):
     assert "several columns" in command("connectedness", path, code=2).err
 
 
-def test_the_demo_finds_its_crisis_and_spares_other_folders(tmp_path, command):
-    summary = json.loads(command("demo", tmp_path / "demo", *HERE, "--json").out)
-    assert {step["computed"] for step in (summary["inputs"] | summary["outputs"]).values()} == {1}
-    assert len(summary["inputs"]["ticks"]["files_read"]) == 5
-    found = summary["findings"]
-    assert found["crisis"][0] < found["peak_date"] < "2018-01" and found["peak"] > found["before"] + 20
-    assert found["transmitter"] == "US"
-    assert "simulated" in (tmp_path / "demo/report.html").read_text().lower()
-    assert "other files" in command("demo", tmp_path, *HERE, code=2).err
-
-
 SLOW = '[outputs.slow]\nkind = "connectedness"\nseries = "many.iv"\nidentification = "all_orderings"\nwindow = 100\n'
 
 

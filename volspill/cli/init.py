@@ -18,8 +18,7 @@ def init(arguments: Namespace) -> None:
     name = "starter"
     if arguments.paper is not None:
         wanted = arguments.paper.lower().replace("_", "-")
-        matches = [paper for paper in papers() if wanted == paper or f"-{wanted}-" in f"-{paper}-"]
-        matches = [paper for paper in matches if paper.startswith(wanted)] or matches
+        matches = [paper for paper in papers() if wanted.startswith(paper) or wanted == paper.partition("-")[2]]
         if len(matches) != 1:
             raise InputError(f'"{arguments.paper}" does not name one paper. {suggest("", papers())}')
         name = matches[0]

@@ -41,10 +41,12 @@ def _words(value: Any) -> str:
     if isinstance(value, str) and value.startswith(("{", "[")):
         with suppress(ValueError):
             value = json.loads(value)
+    if isinstance(value, dict) and value.keys() == {"start", "end"}:
+        return f"{value['start'] or 'the start'} to {value['end'] or 'the end'}"
     if isinstance(value, dict):
         idle = ("kind", "max_lags") if isinstance(value.get("lags"), int) else ("kind",)
         details = ", ".join(f"{key.replace('_', ' ')} {_words(item)}" for key, item in value.items() if key not in idle)
-        return f"{value.get('kind', '')} ({details})".strip()
+        return f"{value['kind']} ({details})" if "kind" in value else details
     if isinstance(value, list | tuple):
         return ", ".join(map(_words, value))
     return f"{value:g}" if isinstance(value, float) else str(value)

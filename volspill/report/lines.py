@@ -95,11 +95,12 @@ def lines(
         marks.append(line.encode(y=alt.Y("value:Q", **up), color=paint))
     if x == "horizon":
         marks.append(alt.Chart(alt.InlineData(values=[{}])).mark_rule(color=GREY).encode(y=alt.datum(0)))
+    wide = len(names.get("panel", ())) in (2, 4)
     chart: Any = alt.layer(*marks, data=chart_data(frame)).properties(
-        width=210 if panel else 660, height=120 if panel else 260
+        width=320 if wide else 210 if panel else 660, height=130 if panel else 260
     )
     if panel:
-        chart = chart.facet(alt.Facet("panel:N", sort=names["panel"], title=None), columns=3, spacing=18)
+        chart = chart.facet(alt.Facet("panel:N", sort=names["panel"], title=None), columns=2 if wide else 3, spacing=18)
         chart = chart.resolve_axis(x="independent")
 
     notes = [note, f"The band is {band.meaning}." if band else ""]

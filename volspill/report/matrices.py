@@ -32,7 +32,7 @@ _ROLES = alt.Scale(domain=["net transmitter", "net receiver"], range=[ORANGE, BL
 def heat_map(array: xr.DataArray, row: str, column: str, *, signed: bool = False, note: str = "") -> Figure:
     values, controls = _frames(array, row, column)
     chart = _heat_map(values, array, row, column, controls, signed)
-    return Figure(str(array.name), title_of(array), [chart], note, controls)
+    return Figure("table", title_of(array), [chart], note, controls)
 
 
 def table_and_network(share: xr.DataArray) -> Figure:
@@ -40,11 +40,11 @@ def table_and_network(share: xr.DataArray) -> Figure:
     markets = labels_of(share, "receiver")
     note = (
         "The table gives the percentage of each receiver's variance that is due to each source. In the network, an "
-        "arrow points at the market that receives more than it sends back, and its width is that difference. "
+        "arrow points at the market that receives more than it sends back, and its width grows with that difference. "
     )
     if len(markets) > 7:
         note += f"Only the {3 * len(markets)} widest are drawn. "
-    note += "A circle's area is the market's net spillover to all others."
+    note += "A circle's size shows the market's net spillover to all others."
     charts = [_heat_map(values, share, "receiver", "source", controls), _network(values, markets, controls)]
     return Figure("table", "Who affects whom", charts, note, controls)
 
@@ -73,6 +73,8 @@ def _heat_map(
     # Own shares dwarf the rest, so the colours span the cells off the diagonal.
     apart = frame[frame["row"] != frame["column"]] if rows == columns and len(rows) > 1 else frame
     top = 1.0 if signed or apart.empty else float(apart["value"].abs().max()) or 1.0
+    small_matters = array.name == "p_value"
+    dark = f"datum.value < {0.4 * top}" if small_matters else f"abs(datum.value) > {0.6 * top}"
     own = "datum.row == datum.column" if rows == columns else "false"
     frame = frame.assign(row=np.array(rows)[frame["row"]], column=np.array(columns)[frame["column"]])
     tilted = -45 if max(map(len, columns)) * len(columns) > 36 else 0
@@ -83,15 +85,13 @@ def _heat_map(
         y=alt.Y("row:N", scale=alt.Scale(domain=rows), axis=alt.Axis(title=row, labelLimit=90)),
         tooltip=[alt.Tooltip("row:N", title=row), alt.Tooltip("column:N", title=column), "value:Q"],
     )
-    scale = alt.Scale(domain=[-top if signed else 0, top], scheme="blueorange" if signed else "blues")
+    scale = alt.Scale(
+        domain=[-top if signed else 0, top], scheme="blueorange" if signed else "blues", reverse=small_matters
+    )
     colour = alt.Color("value:Q", scale=scale, legend=alt.Legend(title=units_of(array), gradientLength=180))
     marks = [base.mark_rect(stroke="white").encode(color=alt.when(own).then(alt.value("#e9ecef")).otherwise(colour))]
     if len(columns) <= 12:
-        ink = (
-            alt.when(f"!({own}) && abs(datum.value) > {0.6 * top}")
-            .then(alt.value("white"))
-            .otherwise(alt.value("#212529"))
-        )
+        ink = alt.when(f"!({own}) && {dark}").then(alt.value("white")).otherwise(alt.value("#212529"))
         digits = ".2f" if top <= 2 else ".1f" if len(columns) <= 8 else ".0f"
         text = base.mark_text(fontSize=11 if len(columns) <= 8 else 9)
         marks.append(text.encode(text=alt.Text("value:Q", format=digits), color=ink))
@@ -122,14 +122,14 @@ def _network(share: np.ndarray, markets: list[str], controls: list[Control]) -> 
         hx=f"datum.rx - {gap} * sin(datum.turn)",
         hy=f"datum.ry - {gap} * cos(datum.turn)",
         degrees="datum.turn * 180 / PI",
-        head=f"30 + 220 * datum.value / {widest}",
+        head=f"20 + 260 * sqrt(datum.value / {widest})",
     )
     legend: Any = {"orient": "bottom", "padding": 6, "symbolStrokeColor": GREY}
     sizes = {"values": _round_steps(largest), **legend}
     legend["values"] = _round_steps(widest)
     width = alt.StrokeWidth(
         "value:Q",
-        scale=alt.Scale(domain=[0, widest], range=[0.3, 7]),
+        scale=alt.Scale(type="sqrt", domain=[0, widest], range=[0, 7]),
         legend=alt.Legend(title="arrow: percentage points", **legend),
     )
     circles = place(chosen(alt.Chart(chart_data(nodes)), controls), "n", "node").transform_calculate(
@@ -140,7 +140,7 @@ def _network(share: np.ndarray, markets: list[str], controls: list[Control]) -> 
     )
     size = alt.Size(
         "size:Q",
-        scale=alt.Scale(domain=[0, largest], range=[25, min(900, 7000 / n)]),
+        scale=alt.Scale(domain=[0, largest], range=[50, min(1100, 7000 / n)]),
         legend=alt.Legend(title="circle: percentage points", symbolFillColor="white", **sizes),
     )
     chart = alt.layer(

@@ -6,7 +6,7 @@
   function fitted(spec, room) {
     if (spec.facet) {
       const panels = spec.facet.sort.length;
-      const most = Math.max(1, Math.floor((room - AXIS) / PANEL));
+      const most = Math.max(1, Math.min(panels === 4 ? 2 : 4, Math.floor((room - AXIS) / PANEL)));
       const columns = Math.ceil(panels / Math.ceil(panels / most));
       const width = (room - AXIS - 14 - (SPACING + 10) * (columns - 1)) / columns;
       const height = Math.round(Math.min(200, Math.max(120, width * 0.4)));

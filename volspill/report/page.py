@@ -1,6 +1,7 @@
 """The report: one self-contained page that works offline."""
 
 import os
+import textwrap
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -25,6 +26,7 @@ _NO_NETWORK = (
     "default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'; script-src 'unsafe-inline' 'unsafe-eval'"
 )
 _MOST_WARNINGS = 12  # of one step
+_MOST_OPEN_TABLES, _MOST_OPEN_ROWS = 4, 24  # the rest are folded away
 _ROUTINE_FLAGS = ("no_data",)
 
 
@@ -95,21 +97,20 @@ def _page(study: Study, progress: Callable[[str, float], None]) -> str:
 
 def _section(name: str, data: xr.Dataset, events: Events, is_input: bool) -> Html:
     settings = settings_text(data)
-    brief = settings if len(settings) <= 240 else ""
-    tables = [] if is_input else [html_table(table) for table in result_tables(data)]
-    folded = (
-        tag("details", tag("summary", f"{len(tables) - 2} more tables"), tables[2:]) if len(tables) > 3 else tables[2:]
-    )
+    brief = textwrap.shorten(settings, 260, placeholder=" ...")
+    tables = [] if is_input else list(result_tables(data))
+    shown = [table for table in tables if len(table) <= _MOST_OPEN_ROWS][:_MOST_OPEN_TABLES]
+    folded = [html_table(table) for table in tables if not any(table is other for other in shown)]
     return tag(
         "section",
         tag("h2", name, tag("small", f"{'input: ' if is_input else ''}{data.attrs['kind'].replace('_', ' ')}")),
         tag("p", " ".join(cautions(data)), class_="caution") if cautions(data) else "",
         ""
-        if brief or not settings
+        if len(settings) <= 260
         else tag("details", tag("summary", "Settings"), tag("p", settings, class_="settings")),
         (html_figure(figure, brief) for figure in figures(data, events)),
-        tag("div", tables[:2], class_="columns"),
-        folded,
+        tag("div", map(html_table, shown), class_="columns"),
+        tag("details", tag("summary", f"More tables ({len(folded)})"), folded) if folded else "",
         id=f"step-{name}",
     )
 

@@ -11,7 +11,7 @@ import xarray as xr
 from volspill.models.panel import show_date
 from volspill.models.results import count_flags
 from volspill.models.transmission.flow_tables import flow_summary, flow_table
-from volspill.report.figure import as_text, labels_of
+from volspill.report.figure import as_text, labels_of, title_of
 from volspill.report.spillover_table import spillover_table
 
 MOST_ROWS = 400
@@ -77,7 +77,7 @@ def _plain_tables(data: xr.Dataset, when: str) -> Iterator[pd.DataFrame]:
         table = table.loc[:, (table != "").any()]
         numbers = table.select_dtypes("floating")
         table = table[numbers.notna().any(axis=1)] if numbers.shape[1] else table
-        what = f"By {', '.join(dim.replace('_', ' ') for dim in dims)}" if dims else "Overall"
+        what = title_of(data[names[0]]) + (" and related figures" if len(names) > 1 else "")
         if len(table) > MOST_ROWS:
             table, what = table[:MOST_ROWS], f"{what} (the first {MOST_ROWS} of {len(table):,} rows)"
         if len(table) <= _MOST_COLUMNS and len(table) < table.shape[1] and len(dims) <= 1:

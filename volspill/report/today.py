@@ -70,10 +70,10 @@ def _transmitters(store: xr.DataTree) -> Iterator[Html]:
 
 
 def _freshness(health: Health, inputs: list[str]) -> Iterator[Html]:
-    stale = {(late["input"], late["market"]): late["weekdays"] for late in health.stale_markets}
+    stale = {(late["input"], late["market"]) for late in health.stale_markets}
     columns = {
         name: {
-            market: f"{date} (stale: {stale[name, market]:,} weekdays)" if (name, market) in stale else date
+            market: f"STALE {date}" if (name, market) in stale else date
             for market, date in health.steps[name].markets.items()
         }
         for name in inputs

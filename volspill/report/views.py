@@ -134,7 +134,7 @@ def _mean_shifts(data: xr.Dataset, events: Events) -> Drawings:
 
 
 def _granger(data: xr.Dataset, events: Events) -> Drawings:
-    note = "A small value says that the source helps to predict the receiver."
+    note = "A small value, drawn dark, says that the source helps to predict the receiver."
     yield partial(heat_map, data["p_value"], "receiver", "source", note=note)
 
 

@@ -53,7 +53,7 @@ def _daily(folder: Path) -> None:
 
 
 def _tails(folder: Path) -> None:
-    write_tail_files(tail_markets(), folder)
+    write_tail_files(tail_markets(), folder, option_days=600)
 
 
 def _jumps(folder: Path) -> None:
