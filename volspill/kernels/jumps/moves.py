@@ -29,6 +29,7 @@ from volspill.kernels.jumps.model import (
 from volspill.kernels.jumps.paths import LAW_ROWS, carry, condition, drag, interpolate
 
 ACCEPTANCE = 0.3
+SCALING_RATE = 1.0  # at this rate of adaptation, coordinates are tried one at a time
 # `plan` (move, column): the path carried, the grid whose knots anchor the other two, and how often to try.
 ABSORBER, ANCHOR, REPEATS = range(3)
 
@@ -66,6 +67,23 @@ def _adapt(factor: Array, normal: Array, log_ratio: float, rate: float) -> None:
             step += factor[i, j] * normal[j]
         for j in range(len(normal)):
             factor[i, j] += gain * step * normal[j]
+
+
+@kernel
+def _draw_step(factor: Array, normal: Array, along_one: bool, rng: np.random.Generator) -> None:
+    """Fill `normal` for the coordinates that `factor` moves, or put that length all `along_one` of them.
+
+    Steps that are far too short in one coordinate hardly show in the acceptance rate unless it is tried alone.
+    """
+    length, longest = 0.0, 0
+    for i in range(len(normal)):
+        normal[i] = rng.standard_normal() if factor[i, i] != 0 else 0.0
+        length += normal[i] ** 2
+        if abs(normal[i]) > abs(normal[longest]):
+            longest = i
+    if along_one:
+        for i in range(len(normal)):
+            normal[i] = np.copysign(np.sqrt(length), normal[i]) if i == longest else 0.0
 
 
 @kernel
@@ -186,8 +204,7 @@ def move_parameters(
         if move == 0 or absorber != plan[move - 1, ABSORBER]:
             condition(point, state, data, absorber, whole, law)
         for _ in range(plan[move, REPEATS]):
-            for i in range(len(normal)):
-                normal[i] = rng.standard_normal() if factor[i, i] != 0 else 0.0
+            _draw_step(factor, normal, rate == SCALING_RATE, rng)
             for i in range(len(normal)):
                 new[i] = point[i]
                 for j in range(len(normal)):

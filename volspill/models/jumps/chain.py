@@ -4,6 +4,7 @@ import numpy as np
 
 from volspill.kernels.jit import Array
 from volspill.kernels.jumps.arrivals import NO_ABSORBER, draw_jumps
+from volspill.kernels.jumps.exchange import exchange
 from volspill.kernels.jumps.model import (
     ALPHA,
     BETA,
@@ -29,12 +30,13 @@ from volspill.kernels.jumps.model import (
     monthly,
     residuals,
 )
-from volspill.kernels.jumps.moves import move_parameters
+from volspill.kernels.jumps.moves import SCALING_RATE, move_parameters
 from volspill.kernels.jumps.sweep import draw_paths
-from volspill.models.jumps.priors import MarketPrior
+from volspill.models.jumps.priors import GUESS, MarketPrior
 from volspill.models.jumps.proposals import Proposals, tent_grids
 
 _NO_CHANCES = np.empty(0)
+EXCHANGE_SHARE = 0.02  # of sweeps, and twice that in the burn-in; an exchange costs up to five of them
 
 
 class Chain:
@@ -76,6 +78,8 @@ class Chain:
             loadings = point[LOADING:SHIFT].copy()
             if with_jumps:
                 draw_jumps(market, absorber, self.chances[index] if with_chances else _NO_CHANCES, self.rng)
+            if self.rng.random() < EXCHANGE_SHARE * (1 + (rate > 0)):
+                exchange(point, state, data, self.priors[index], self.rng)
             draw_paths(market, self.tents, proposals.windows, rate, self.rng)
             move_parameters(
                 market, self.priors[index], partners, proposals.plan, self.tents, proposals.factors, rate, self.rng
@@ -144,8 +148,8 @@ class Chain:
         point[BETA] = point[ALPHA] * rng.uniform(0.05, 0.8)
         point[LOG_SIZE] = np.log(around(prior.size_rate / (prior.size_shape - 1), 2))
         point[START:] = prior.starts
-        self.precisions[:, market, market] = around(prior.spreads, 3) ** -2
-        self.sizes[market] = np.where(data[RB] > around(3 * prior.spreads[RB], 2), data[RB], 0)
+        self.precisions[:, market, market] = around(prior.spreads / GUESS, 3) ** -2
+        self.sizes[market] = np.where(data[RB] > around(3 * prior.spreads[RB] / GUESS, 2), data[RB], 0)
         excite(point, self.sizes[market], state[INTENSITY])
         state[V] = around(1.0, 1.5) * smooth(data[BV] + 0.01 * data[BV].mean())
         _, _, e1, e0, _, _, f1, f0 = monthly(point)
@@ -156,5 +160,7 @@ class Chain:
 
 
 def adaptation_rate(sweep: int, burn_in: int) -> float:
-    """Quick while the chain finds the posterior, then fading, and zero once the burn-in is over."""
-    return 0.0 if sweep >= burn_in else min(1.0, 0.1 + 2 * (1 - sweep / burn_in) ** 2)
+    """The first quarter of the burn-in finds each coordinate's scale. The rest learns ridges, ever more gently."""
+    if sweep >= burn_in:
+        return 0.0
+    return SCALING_RATE if sweep < burn_in / 4 else 0.5 - 0.45 * sweep / burn_in

@@ -1,4 +1,4 @@
-"""The priors: the paper's where it states them, and otherwise set by rule from the data's own scale."""
+"""The priors: centred as in the paper where it states them, and otherwise set by rule from the data's own scale."""
 
 from typing import Annotated, NamedTuple
 
@@ -12,6 +12,9 @@ from volspill.settings import Settings
 Normal = tuple[float, PositiveFloat]  # a mean and a standard deviation
 Multiple = Annotated[float, Field(ge=1e-3, le=1e3)]
 
+# An inverse gamma law all but forbids values well below its guess and is lenient above it, so each guess of a
+# standard deviation is this part of its natural scale.
+GUESS = 1 / 3
 _WALK_STEP = 0.01  # of the price at which that risk alone would make up implied variance
 _VISIBLE = 3  # standard deviations of the noise in RV - BV
 
@@ -23,9 +26,9 @@ class JumpPriors(Settings):
     The rest multiply what a rule takes from the data, except `weight`, the days of data that those guesses are worth.
     """
 
-    kappa: Normal = (3.0, 1.0)
+    kappa: Normal = (3.0, 3.0)  # the paper's spreads of 1 here, and root 5 for alpha, outweigh years of data
     theta: Normal = (0.1, 0.1)
-    alpha: Normal = (5.0, 5**0.5)
+    alpha: Normal = (5.0, 5.0)
     beta: Normal = (252.0, 252.0)  # the paper's N(1, 1) and N(0.01, 1) are per day
     lambda_inf: Normal = (2.52, 252.0)
     jump_size: Multiple = 1.0
@@ -37,7 +40,7 @@ class JumpPriors(Settings):
     rv_less_bv_error: Multiple = 1.0
     diffusive_price_start: Multiple = 1.0
     jump_price_start: Multiple = 1.0
-    weight: float = Field(4.0, ge=1, le=1e6)
+    weight: float = Field(2.0, ge=1, le=1e6)
 
 
 class MarketPrior(NamedTuple):
@@ -58,7 +61,7 @@ def market_prior(priors: JumpPriors, data: Array) -> MarketPrior:
     starts = implied.mean() * np.array([10, 2 / (MONTH * bv.mean()), 2 / (MONTH * jump_variation)])
     move = _typical(np.diff(implied) * data[WEIGHT + IV, 1:]) / 2  # four sources share the variance of IV's moves
     bv_error = _typical(np.diff(bv) * data[WEIGHT + BV, 1:]) / np.sqrt(2)
-    spreads = np.array(
+    spreads = GUESS * np.array(
         [
             move * priors.variance_step,
             _WALK_STEP * starts[1] * priors.diffusive_price_step,

@@ -55,8 +55,8 @@ class Proposals:
         self.plan = np.array([(move[0], anchor, move[2]) for move, anchor in zip(moves, anchors, strict=True)])
         first = np.full(START, 0.05)
         first[:LOG_VARIANCE] = 0.2, 5e-3 * prior.starts[V], 0.3, 0.3, 1.0, 0.03
-        first[SHIFT:] = 0.2 * prior.spreads[:3]
+        first[SHIFT:] = 0.5 * prior.spreads[:3]
         self.factors = np.array([np.diag(first * np.isin(np.arange(START), move[3])) for move in moves])
         # A random walk tied down at both ends of a window strays by about half the root of its width.
         heights = 0.25 * np.sqrt(2.0 ** (np.arange(grids) // 2 + 1))
-        self.windows = np.tile(heights[:, None, None, None] * np.eye(2), (3, 1, days // 8 + 3, 1, 1))
+        self.windows = np.tile(heights[:, None, None, None] * np.eye(2), (3, 1, days // 2 + 3, 1, 1))
