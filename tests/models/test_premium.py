@@ -94,3 +94,13 @@ def test_transforms_use_own_days_and_finished_periods():
     assert monthly["A"].to_dict() == {pd.Timestamp("2021-01-31"): np.log(20), pd.Timestamp("2021-02-28"): np.log(40)}
     with pytest.raises(vs.InputError, match="log of A on 2021-01-04"):
         vs.transform(frame - 1, "log")
+
+
+@pytest.mark.parametrize(("settings", "days"), [({"expectation": "trailing", "horizon": 5}, 5), ({"window": 60}, 60)])
+def test_a_return_across_a_gap_is_flagged_for_as_long_as_it_is_used(legs, settings, days):
+    iv, rv, close = (frame["US"].copy() for frame in legs)
+    rv.iloc[72:85] = close.iloc[72:85] = np.nan
+    if "window" in settings:
+        settings = settings | {"expectation": "arfimax", "realized_variance": rv}
+    status = vs.premium(implied_volatility=iv, close=close, **settings)["status"].squeeze().to_series()
+    assert list(status.index[status & LONG_GAP > 0]) == list(iv.index[85 : 85 + days])

@@ -91,3 +91,12 @@ def test_expected_premia_and_their_comparison(tmp_path, data, monkeypatch):
     given = {"implied_volatility": data["iv"], "realized_variance": data["rv"], "close": data["close"]}
     premia = {name: vs.premium(**given, expectation=name, window=100, seed=3) for name in MODELS}
     assert_stored_and_exported(study, premia | {"scores": compare_forecasts(premia, data["rv"], periods=PERIODS)})
+
+
+def test_a_gap_just_before_a_chunk_is_still_flagged(tmp_path, data, monkeypatch):
+    data = data.drop_isel(date=range(60, 75))
+    text = '[outputs.vrp]\nkind = "premium"\nexpectation = "trailing"\nhorizon = 5\n'
+    text += 'implied_volatility = "daily.iv"\nclose = "daily.close"\n'
+    monkeypatch.setattr(plan_rows, "CHUNK_SECONDS", 1e-5)  # one row a chunk
+    expected = vs.premium(implied_volatility=data["iv"], close=data["close"], expectation="trailing", horizon=5)
+    assert_stored_and_exported(run_in_stages(tmp_path, text, data), {"vrp": expected})

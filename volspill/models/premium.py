@@ -80,7 +80,8 @@ class Premium(Settings):
         """One market's annualised `implied` and `daily` realized variance, on its trading days.
 
         Those are the days with a realized variance, or with a close. `inputs` are (date, market) panels.
-        ARFIMAX also gets log `returns`, and starts with the first of them.
+        ARFIMAX also gets log `returns`, and starts with the first of them. Wherever returns are used,
+        `after_gap` marks those that span a long gap.
         """
         for role, panel in inputs.items():
             check_units(panel, role)
@@ -88,15 +89,17 @@ class Premium(Settings):
         realized = inputs[realized_role]
         values, dates = realized.to_numpy()[:, 0], realized["date"].to_numpy()
         daily, dates = values[~np.isnan(values)], dates[~np.isnan(values)]
-        if realized_role == "close":
-            daily = np.diff(np.log(daily), prepend=np.nan) ** 2
         implied = inputs[implied_role].reindex(date=dates).to_numpy()[:, 0]
         if implied_role == "implied_volatility":
             implied = (implied / 100) ** 2
         legs = xr.Dataset({"implied": ("date", implied), "daily": ("date", daily)}, {"date": dates})
         market = markets_of(realized)[0]
+        if realized_role == "close":
+            moves = self._returns(realized)
+            legs = legs.assign(daily=moves["returns"] ** 2, after_gap=moves["after_gap"])
         if self.expectation == "arfimax":
-            legs = _with_returns(legs, inputs["close"]).assign_attrs(market=market)
+            legs = legs.assign(self._returns(inputs["close"]).reindex(date=dates)).assign_attrs(market=market)
+            legs = legs.isel(date=np.logical_or.accumulate(legs["returns"].notnull().to_numpy()))
         if self.expectation in MODELS and legs.sizes["date"] < self.window:
             series = "realized_variance and returns" if "returns" in legs else "realized_variance"
             raise InputError(
@@ -136,6 +139,9 @@ class Premium(Settings):
             status = (realized == 0) * BAD_VALUE
         implied = legs["implied"].to_numpy()[self._quoted(rows)]
         status |= spans_gap(dates, rows - back, rows + ahead, self.max_gap) * LONG_GAP
+        if "after_gap" in legs and self.expectation != "realized":  # the first row's return starts before that row
+            crossed = np.r_[0, np.cumsum(legs["after_gap"].to_numpy() == 1)]
+            status |= (crossed[rows + 1] > crossed[rows - back]) * LONG_GAP
         if self.scale == "volatility":
             implied, realized = 100 * np.sqrt(implied), 100 * np.sqrt(realized)
         premium = implied - realized if self.sign == "implied_minus_realized" else realized - implied
@@ -149,6 +155,14 @@ class Premium(Settings):
             for target in (result, result["premium"], result["realized"]):
                 target.attrs["looks_ahead"] = f"known {ahead} trading days after its date"
         return result
+
+    def _returns(self, close: xr.DataArray) -> xr.Dataset:
+        """The log `returns` between the market's own closes, and `after_gap`, 1 for those across a long gap."""
+        prices = close.isel(market=0, drop=True).dropna("date")
+        dates, rows = prices["date"].to_numpy(), np.arange(len(prices))
+        returns = np.diff(np.log(prices.to_numpy()), prepend=np.nan)
+        after_gap = spans_gap(dates, np.maximum(rows - 1, 0), rows, self.max_gap).astype(float)
+        return xr.Dataset({"returns": ("date", returns), "after_gap": ("date", after_gap)}, {"date": dates})
 
     def _forecaster(self, legs: xr.Dataset) -> Forecaster:
         if self.expectation == "arfimax":
@@ -168,14 +182,6 @@ class Premium(Settings):
             "realized": Variable((), units, f"{leg} {self.scale} of the {span} {self.horizon} trading days"),
             "status": status_variable(),
         }
-
-
-def _with_returns(legs: xr.Dataset, close: xr.DataArray) -> xr.Dataset:
-    """Add the log returns between the market's own closes, and drop the days before the first."""
-    prices = close.isel(market=0, drop=True).dropna("date")
-    returns = prices.copy(data=np.diff(np.log(prices.to_numpy()), prepend=np.nan))
-    values = returns.reindex(date=legs["date"].to_numpy()).to_numpy()
-    return legs.assign(returns=("date", values)).isel(date=np.logical_or.accumulate(~np.isnan(values)))
 
 
 def premium(
