@@ -30,7 +30,7 @@ class Arfimax(Forecaster):
     variables = {
         "d": Variable((), "1", "order of fractional integration of log variance"),
         "delta": Variable((), "1", "moving-average coefficient"),
-        "mu_0": Variable((), "log of daily variance", "mean of log variance after a day without a return"),
+        "mu_0": Variable((), "log of daily variance", "level of log variance, net of returns, before the window"),
         "mu_1": Variable((), "1", "effect of yesterday's absolute log return on log variance"),
         "mu_2": Variable((), "1", "further effect if that return was negative"),
         "sigma_u": Variable((), "1", "standard deviation of shocks to log variance"),
