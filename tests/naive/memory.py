@@ -43,3 +43,24 @@ def arfima_residuals(x, d, ar, ma, mean):
     k = np.arange(len(filtered))
     differenced = np.convolve((-1.0) ** k * special.binom(d, k), filtered)[: len(k)]
     return signal.lfilter([1], np.r_[1, ma], differenced)
+
+
+def exact_deviance(x, d, ar, ma):
+    """Minus twice the exact Gaussian likelihood of a zero-mean stationary ARFIMA(1, d, 1), less a constant."""
+    lags = np.arange(1, 2 * len(x))
+    one_side = np.cumprod((lags - 1 + d) / (lags - d))
+    forwards = signal.lfilter([1, ma], [1, -ar], np.r_[one_side[::-1], 1, one_side])
+    covariances = signal.lfilter([1, ma], [1, -ar], forwards[::-1])[::-1][len(lags) :]
+    predictor, variances, errors = np.zeros(0), [covariances[0]], [x[0]]
+    for t in range(1, len(x)):  # Durbin and Levinson; the predictor runs from the oldest row to the newest
+        partial = (covariances[t] - predictor @ covariances[1:t]) / variances[-1]
+        predictor = np.concatenate([[partial], predictor - partial * predictor[::-1]])
+        variances.append(variances[-1] * (1 - partial**2))
+        errors.append(x[t] - predictor @ x[:t])
+    return len(x) * np.log(np.mean(np.square(errors) / variances)) + np.log(variances).sum()
+
+
+def exact_whittle_objective(x, d, m):
+    """For a d of at most 1/2, where the mean is the sample's."""
+    angles, power = periodogram(arfima_residuals(x, d, [], [], x.mean()), m)
+    return np.log(power.mean()) - 2 * d * np.log(angles).mean()

@@ -4,8 +4,10 @@ import json
 
 import numpy as np
 import pytest
+from scipy import optimize, signal
 
 import volspill as vs
+from tests.naive import memory as naive
 from volspill.models.memory.arfima import arfima
 from volspill.models.memory.descriptive import describe
 from volspill.models.memory.qu import qu_test
@@ -54,12 +56,20 @@ def test_exact_local_whittle_matches_pyelw(shared, dy2012):
         for case in cases:
             series = dy2012.sel(market=market)
             assert long_memory(series, bandwidth=case["m"])["d"].item() == pytest.approx(case["LW"], abs=1e-7)
-            # Below 1/2 the weighted mean is the sample mean. pyelw's two-step search stops short of that minimum
-            # for DJUBSCOM, so there its plain estimate is the one to match.
+            # Below 1/2 the weighted mean is the sample mean. For DJUBSCOM pyelw's two-step search ends at the edge
+            # of its bracket (see the next test), so there its plain estimate is the one to match.
             weighted = "ELW_mean" if market == "DJUBSCOM" and case["ELW_mean"] < 0.5 else "TwoStepELW"
             for mean, key in (("sample", "ELW_mean"), ("first", "ELW_init"), ("weighted", weighted)):
                 ours = long_memory(series, "exact_local_whittle", bandwidth=case["m"], mean=mean)["d"].item()
                 assert ours == pytest.approx(case[key], abs=1e-7)
+
+
+def test_where_pyelws_two_step_estimate_differs_it_is_no_minimum(shared, dy2012):
+    x = dy2012.sel(market="DJUBSCOM").to_numpy()
+    for case in reference(shared, "dy2012_long_memory_pyelw")["DJUBSCOM"][1:]:
+        ours, theirs = long_memory(x, "exact_local_whittle", bandwidth=case["m"])["d"].item(), case["TwoStepELW"]
+        heights = [naive.exact_whittle_objective(x, d, case["m"]) for d in (theirs, theirs + 0.001, ours)]
+        assert heights[0] > heights[1] > heights[2]
 
 
 def test_arfima_is_near_fracdiff(shared, dy2012):
@@ -88,6 +98,25 @@ def test_table_1_and_the_first_row_of_table_2(premia):
     assert test["d"].sel(market="DE").item() == pytest.approx(0.082, abs=0.01)
     np.testing.assert_allclose(test["statistic"], [1.424, 1.960], atol=0.2)
     assert (test["statistic"] > test["critical_value"].sel(significance=0.05)).all()
+
+
+def test_exact_likelihood_gives_the_same_swiss_prewhitening(premia):
+    """AIC all but ties ARFIMA(1, d, 0) with (1, d, 1), and the paper's d lies between those that they lead to."""
+    x = premia.sel(market="CH").dropna("date").to_numpy()
+    x, ours = x - x.mean(), qu_test(premia.sel(market="CH")).squeeze("market")
+    criteria, orders = [], []
+    for q in (0, 1):
+        fit = optimize.minimize(
+            lambda point: naive.exact_deviance(x, *np.r_[point, 0][:3]) / len(x),
+            [0.15, 0.9, 0.0][: 2 + q],
+            bounds=[(0, 0.4), (0.5, 0.98), (-0.5, 0.5)][: 2 + q],
+        )
+        ar, ma = np.r_[fit.x, 0][1:3]
+        criteria.append(fit.fun * len(x) + 2 * q)
+        orders.append(naive.local_whittle(signal.lfilter([1, -ar], [1, ma], x), ours["frequencies"].item()))
+    print(f"AIC prefers (1, d, 1) by {criteria[0] - criteria[1]:.2f}; d is {orders[0]:.3f} and {orders[1]:.3f}")
+    assert 0 < criteria[0] - criteria[1] < 2 and orders[1] < 0.222 < orders[0]
+    assert [ours["ar"], ours["ma"], ours["d"]] == pytest.approx([ar, ma, orders[1]], abs=0.01)
 
 
 @pytest.mark.xfail(strict=True, reason="the paper's Swiss d is not reproduced: 0.194 against 0.222")
