@@ -183,3 +183,9 @@ def test_markets_out_of_closing_order_are_doubted_unless_the_order_is_stated(fra
 def test_bad_input_is_refused(frame, spoil, settings, message):
     with pytest.raises(InputError, match=message):
         tvp_svar(spoil(frame), **settings)
+
+
+@pytest.mark.parametrize("settings", [{"days": 0}, {"lags": 0}, {"markets": "US"}])
+def test_the_simulator_refuses_an_empty_model(settings):
+    with pytest.raises(InputError, match="at least one day and one lag"):
+        drifting_var(**settings)

@@ -30,6 +30,8 @@ def drifting_var(
     Each coefficient is a random walk, a sine wave, a constant with one break, or a constant. Their absolute values
     sum to at most 0.95 in each equation on every date, so the series never explode. Log variances are random walks.
     """
+    if days < 1 or lags < 1 or isinstance(markets, str) or not len(markets):
+        raise InputError('Give at least one day and one lag, and the markets as a list, such as ["JP", "US"].')
     n, time = len(markets), np.linspace(0, 1, days)
     rng = random_stream(seed, "drifting_var")
     size = (n, n * lags, 1)

@@ -29,6 +29,10 @@ def arfima_series(
 
     if not -0.5 <= d < 1.5:
         raise InputError(f"d is {d}, but must be at least -0.5 and below 1.5.")
+    if days < 1 or isinstance(markets, str) or not len(markets):
+        raise InputError('Give at least one day, and the markets as a list, such as ["US"].')
+    if np.abs(np.roots([1, *(-value for value in ar)])).max(initial=0) >= 1:
+        raise InputError(f"ar = {list(ar)} is not stationary. Use smaller coefficients; d = 1 gives a unit root.")
     order, count = d - 1 if d >= 0.5 else d, days + _BURN_IN
     noise = np.column_stack([_fractional_noise(order, count, random_stream(seed, "arfima_series", m)) for m in markets])
     values = lfilter([1, *ma], [1, *(-value for value in ar)], noise, axis=0)[_BURN_IN:]

@@ -187,6 +187,8 @@ def test_describe_equals_pandas_and_scipy():
         (lambda x: arfima(x, d_range=(0.5, 0)), "d_range: give the lowest"),
         (lambda x: arfima(x, x), "must number the dates"),
         (lambda x: describe(x, {"a": ["2020-01-01", None]}), "needs dates"),
+        (lambda x: arfima_series(ar=[1.5]), "not stationary"),
+        (lambda x: arfima_series(markets="US"), "markets as a list"),
     ],
 )
 def test_bad_input_is_refused(call, message):
