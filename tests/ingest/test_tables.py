@@ -145,6 +145,13 @@ def test_what_is_ambiguous_is_refused_with_the_setting_that_settles_it(read, row
     assert (series["date"][0], series.item()) == (np.datetime64(day), value)
 
 
+def test_two_digit_years_from_before_1970_are_refused(read):
+    with pytest.raises(InputError, match="line 2.*1900s or the 2000s"):
+        read(lines("date;US", "12/31/69;1", "1/2/70;2"))
+    for first in ("12/31/1969", "12/31/2069"):
+        assert len(read(lines("date;US", f"{first};1", "1/2/70;2"))) == 2
+
+
 def test_other_columns_settle_the_decimal_mark(read):
     assert read(lines("date;US;DE", "2024-01-31;1.234;0,5"))[0].to_numpy().tolist() == [1234, 0.5]
 

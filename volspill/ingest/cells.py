@@ -11,6 +11,7 @@ MISSING = [
     *("#n/a", "#n/a n/a", "#nv", "#na", "\\n"),
 ]
 _EARLIEST, _LATEST = -98_615, 102_632  # in days since 1970: the years 1700 to 2250, which datetime64[ns] can hold
+_OPEN_CENTURY = 27_394, 36_524  # 2045 to 2069, where the two-digit years of a series from before 1970 land
 _EXCEL_1970 = 25_569
 _SURELY_COMMA = r"^[-+]?(\d*,(\d{1,2}|\d{4,})|(0|\d{4,})?,\d+|[\d.]+\.\d{3},\d+|\d+,\d+[eE][-+]?\d+)$"
 _SURELY_POINT = r"^[-+]?(\d*\.(\d{1,2}|\d{4,})|(0|\d{4,})?\.\d+|[\d,]+,\d{3}\.\d+|\d+\.\d+[eE][-+]?\d+)$"
@@ -134,6 +135,11 @@ def _settle(columns: list[pl.Series], readings: list[dict[str, pl.Series]], file
         numbers = days.to_physical()
         if len(days) and not _EARLIEST <= numbers.min() <= numbers.max() <= _LATEST:  # type: ignore[operator]
             refuse(column, ~numbers.is_between(_EARLIEST, _LATEST), "is not a date from 1700 to 2250. Correct it.")
+        if len(days) and numbers.max() >= _OPEN_CENTURY[0] and column.dtype == pl.String:  # type: ignore[operator]
+            short = numbers.is_between(*_OPEN_CENTURY) & ~column.str.contains(
+                r"20[4-6]\d|^\s*\d{5}(\D|$)"
+            )  # or is a serial
+            refuse(column, short, "could be in the 1900s or the 2000s. Save the file with four-digit years.")
         for rival in (rival for rival in rivals if reading[rival] is not days):
             doubt = "could be day first or month first. Set day_first = true or false."
             if rival == "ymd":
@@ -152,8 +158,15 @@ def _readings(cells: pl.Series, date_format: str | None) -> dict[str, pl.Series]
         return dict.fromkeys(("dmy", "mdy", "ymd"), (serial - _EXCEL_1970).cast(pl.Date))
     if date_format:
         return dict.fromkeys(("dmy", "mdy", "ymd"), text.str.to_date(date_format, strict=False))
-    if text.str.contains(r"^\d{4}-\d\d-\d\d$").all():
-        return dict.fromkeys(("dmy", "mdy", "ymd"), text.str.to_date("%Y-%m-%d", strict=False))
+    # The usual spellings skip the hundred operations below, which take longer than reading a day's file.
+    for pattern, layout in ((r"^\d{4}-\d\d-\d\d$", "%Y-%m-%d"), (r"^\d{8}$", "%Y%m%d")):
+        if text.str.contains(pattern).all():
+            return dict.fromkeys(("dmy", "mdy", "ymd"), text.str.to_date(layout, strict=False))
+    for mark in "/.-":
+        if text.str.contains(rf"^\d\d?[{mark}]\d\d?[{mark}]\d{{4}}$").all():
+            layouts = {"dmy": f"%d{mark}%m{mark}%Y", "mdy": f"%m{mark}%d{mark}%Y"}
+            readings = {order: text.str.to_date(layout, strict=False) for order, layout in layouts.items()}
+            return readings | {"ymd": readings["dmy"].clear(len(text))}
     text = (
         text.str.to_lowercase()
         .str.replace(r"(,? +|t|:)\d\d?:\d\d.*$|[ t]\d{6}.*$", "")

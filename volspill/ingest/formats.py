@@ -1,6 +1,7 @@
 """The settings that every reader takes, and how column names are compared."""
 
 import codecs
+import functools
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -73,7 +74,12 @@ def own_settings(common: Format, market: str, entry: Any, base: type[FileFormat]
 
 def plain_name(name: object) -> str:
     """A column's name without case, accents, spaces or punctuation."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", str(name)).casefold())
+    return _plain(str(name))
+
+
+@functools.lru_cache(maxsize=4096)
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", name).casefold())
 
 
 def label_key(label: str) -> str:

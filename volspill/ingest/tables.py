@@ -6,6 +6,7 @@ with stream_table(source, file_format) as table:
 """
 
 import csv
+import itertools
 import re
 import tempfile
 import zipfile
@@ -59,11 +60,15 @@ class Stream:
     @cached_property
     def decimal(self) -> str | None:
         """The decimal mark that the first rows show, for columns that leave it open."""
-        scan = self.scans[0]
-        written = [cell for row in scan.head for cell in row]
-        if not any("," in cell for cell in written):
-            return None
-        return cells.decimal_mark(pl.Series(written))
+        written = list(itertools.chain.from_iterable(self.scans[0].head))
+        return cells.decimal_mark(pl.Series(written)) if "," in "".join(written) else None
+
+    @cached_property
+    def _by_plain_name(self) -> dict[str, list[str]]:
+        columns: dict[str, list[str]] = {}
+        for column in self.columns:
+            columns.setdefault(plain_name(column), []).append(column)
+        return columns
 
     def find(self, role: str, usual: Sequence[str] = ()) -> str | None:
         """The column that `columns` gives for a role, or else the first with the role's name or a usual one."""
@@ -73,7 +78,7 @@ class Stream:
                 raise InputError(f"{self.name} has {len(self.columns)} columns, counted from 0, so none is {wanted}.")
             return self.columns[wanted]
         for name in (role, *usual) if wanted is None else (wanted,):
-            alike = [column for column in self.columns if plain_name(column) == plain_name(name)]
+            alike = self._by_plain_name.get(plain_name(name), [])
             alike = [name] if name in alike else alike
             if alike and (len(alike) > 1 or f"{alike[0]} (2)" in self.columns):
                 raise InputError(
@@ -115,6 +120,9 @@ class Stream:
 
     def sample(self, column: str, count: int = 1000) -> pl.Series:
         """A column's first cells that are not blank."""
+        head, position = self.scans[0].head[:count], self.columns.index(column)
+        if len(head) == count and all(position < len(row) and row[position] for row in head):
+            return pl.Series(column, [row[position] for row in head])  # a query would parse megabytes
         scans = [scan if scan.pandas is None else scan._replace(pandas=scan.pandas[:count]) for scan in self.scans]
         return Stream(self.name, scans, self.format).rows([column]).head(count).collect().to_series().drop_nulls()
 

@@ -96,7 +96,8 @@ def _as_utf8(path: Path, name: str, file_format: FileFormat, scratch: Path) -> P
     with path.open("rb") as file:
         head = file.read(_CHECKED_TEXT)
         encoding = _encoding(head, name, file_format)
-        odd_line_ends = b"\r\r\n" in head[:BLOCK] or (b"\r" in head[:BLOCK] and b"\n" not in head[:BLOCK].rstrip())
+        start = head[:BLOCK]
+        odd_line_ends = b"\r" in start and (b"\r\r\n" in start or b"\n" not in start.rstrip())
         if codecs.lookup(encoding).name in ("utf-8", "utf-8-sig") and not odd_line_ends:
             return path
         file.seek(0)
