@@ -167,9 +167,20 @@ def test_a_day_takes_the_last_curve_on_or_before_it(tmp_path, text):
 
 def test_the_unit_of_rates_is_never_guessed_silently(tmp_path):
     (path := tmp_path / "rates.csv").write_text("date,TONA\n2015-01-05,0.07\n")
-    with pytest.warns(DataWarning, match="taken to hold decimals"):
-        assert read_curves(RateFile(path=str(path))).rates == [0.07]
+    with pytest.raises(InputError, match='rates.csv.* could mean 0.07% or 7%. Set rate = .*unit = "percent"'):
+        read_curves(RateFile(path=str(path)))
+    assert read_curves(RateFile(path=str(path), unit="decimal")).rates == [0.07]
     assert read_curves(RateFile(path=str(path), unit="percent")).rates == pytest.approx([0.0007])
+    path.write_text("date,rate\n1999-06-01,0.03\n2021-06-01,0.07\n")
+    with pytest.raises(InputError, match="could mean"):
+        read_curves(RateFile(path=str(path)))
+    path.write_text("date,rate\n" + "".join(f"{month},0.07\n" for month in np.arange("1999", "2021", dtype="M8[M]")))
+    assert read_curves(RateFile(path=str(path))).rates[0] == 0.07  # no rate has stayed that low for so long
+    path.write_text("date,rate\n2024-06-03,0.5\n")
+    with pytest.warns(DataWarning, match="was read as 0.5%"):
+        assert read_curves(RateFile(path=str(path))).rates == [0.005]
+    with pytest.warns(DataWarning, match="means 38% a year. For 0.38%, write 0.0038"):
+        vs.implied_variance(QUOTES, rate=0.38)
     path.write_text("date,1mo,spread\n2015-01-05,1,2\n")
     with pytest.raises(InputError, match='"spread" is not a tenor'):
         read_curves(RateFile(path=str(path)))

@@ -150,12 +150,39 @@ def test_black_scholes_variance_is_recovered(method, tolerance, days):
     assert result["status"] == 0
 
 
+@pytest.mark.parametrize("nearest", [9, 37])
+def test_time_decay_over_distant_expiries_errs_as_the_quadratic_does(nearest):
+    lefts = np.array([left for left in (9, 37, 65, 100, 190, 370, 730) if left >= nearest][:6])
+    result = one_day({left: sides(FINE, left) for left in lefts}, method="carr_wu", days=14, filters=[])
+    k = np.linspace(-0.2, 0.2, 401)
+    exact = [[naive.outside_price(1, math.exp(x), 0.2 * math.sqrt(left / 365)) for x in k] for left in lefts]
+    fitted = np.exp(np.polyfit(np.log(lefts / 14), np.log(exact), 2)[-1])
+    print(f"carr_wu from {lefts}: {result['variance'].item() / 0.04 - 1:+.1%}")
+    assert result["variance"].item() == pytest.approx(2 * np.trapezoid(fitted / np.exp(k), k) * 365 / 14, rel=5e-3)
+
+
 @pytest.mark.parametrize("volatility", [0.1, 0.2, 0.6])
 @pytest.mark.parametrize("strikes", [(95, 100, 105), (80, 90, 100, 110, 120), (90, 95, 100, 105)])
 def test_jiang_tian_on_coarse_truncated_chains(volatility, strikes):
     result = one_day({30: sides(np.array(strikes, float), 30, volatility)}, method="jiang_tian")
     assert result["variance"].item() == pytest.approx(volatility**2, rel=0.005)
     print(f"{result['variance'].item() / volatility**2 - 1:.1e}")
+
+
+def test_a_steep_end_of_the_smile_gives_no_arbitrage():
+    calls, puts = sides(np.arange(80.0, 121), 30)
+    chain = calls, puts | {70.0: (0.05, 0.1)}
+    result = one_day({30: chain}, method="jiang_tian")
+    assert result["variance"].item() == pytest.approx(naive.jiang_tian(*chain, 30 / 365, 0, True), rel=1e-6)
+    # A put over its strike cannot rise outwards, and the wing spans eight standard deviations.
+    most = 2 * 0.075 / 70 * 8 * 0.2 / math.sqrt(30 / 365)
+    assert 0 < result["tail_share"][0] * result["variance"] < most
+
+
+def test_jiang_tian_ignores_a_bid_beyond_two_zero_bids():
+    calls, puts = sides(np.arange(80.0, 121), 30)
+    stray = {76.0: (0.0, 0.05), 74.0: (0.0, 0.05), 50.0: (0.5, 1.0)}
+    xr.testing.assert_identical(*(one_day({30: (calls, puts | more)}, method="jiang_tian") for more in ({}, stray)))
 
 
 def test_jiang_tian_on_a_merton_chain():

@@ -65,7 +65,9 @@ def outside(calls, puts, growth):
 
 
 def jiang_tian(calls, puts, years, rate, sloped):
+    _, forward, _, strikes = cboe(calls, puts, years, rate)
     prices = outside(calls, puts, math.exp(rate * years))
+    prices = {level: p for level, p in prices.items() if strikes[0] / forward <= level <= strikes[-1] / forward}
     levels, spreads = list(prices), [spread_of(1, level, price) for level, price in prices.items()]
     spline = CubicSpline(levels, spreads, bc_type="natural")
     span = min(0.5 * spline(1), levels[-1] - levels[0])
@@ -75,6 +77,7 @@ def jiang_tian(calls, puts, years, rate, sloped):
         spread = spline(level)
         if not levels[0] <= level <= levels[-1]:
             spread = spline(edge) + sloped * (spline(edge + inward) - spline(edge)) / inward * (level - edge)
+            spread = min(spread, spline(edge) * math.sqrt(math.log(level) / math.log(edge)))
         return 2 * outside_price(1, level, max(spread, 0.1 * spline(edge))) / level**2
 
     reach = math.exp(8 * spline(1))

@@ -20,7 +20,7 @@ def folder(shared):
 
 @pytest.fixture(scope="module")
 def treasury(folder):
-    return {"path": folder / "rates" / "treasury_cmt.csv", "unit": "decimal"}
+    return folder / "rates" / "treasury_cmt.csv"  # its thirty years show that it holds decimals
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +30,8 @@ def error(shared):
 
 
 def test_cboe_example_of_2009(folder):
-    result = vs.implied_variance(folder / "whitepaper_2009/options.csv", rate=folder / "whitepaper_2009/yields.csv")
+    rate = {"path": folder / "whitepaper_2009/yields.csv", "unit": "percent"}
+    result = vs.implied_variance(folder / "whitepaper_2009/options.csv", rate=rate)
     assert result["volatility"].item() == pytest.approx(61.217999, abs=5e-7)
 
 
@@ -57,6 +58,18 @@ def test_closing_quotes_of_2011(folder, treasury, error):
     assert len(errors) == 5 and errors.max() < 0.03
 
 
+@pytest.mark.filterwarnings("ignore:No day")
+@pytest.mark.parametrize("name", ["spx_2011", "spx_2018"])
+def test_jiang_tian_stays_near_cboe_on_dense_noisy_chains(folder, name):
+    spline, strip = (
+        vs.implied_variance(folder / name, method, expiries="all", terms=20)["expiry_variance"]
+        for method in ("jiang_tian", "cboe")
+    )
+    ratio = (spline / strip).to_numpy()[strip.notnull()]
+    print(f"{name}: jiang_tian / cboe on {len(ratio)} expiries, {ratio.min():.3f} to {ratio.max():.3f}")
+    assert np.abs(ratio - 1).max() < 0.05
+
+
 def test_quote_table(folder):
     with pytest.warns(DataWarning, match="dated 2022-02-04"):
         usual, every = (vs.implied_variance(folder / "spx_quote_table", expiries=each) for each in ("auto", "all"))
@@ -72,12 +85,16 @@ def test_missing_quotes_do_not_end_the_strip(folder, treasury):
     assert day["status"] == TOO_FEW_EXPIRIES
 
 
-def test_summer_of_2019(folder, treasury, error):
+@pytest.fixture(scope="module")
+def quotes(folder):
     columns = ["optionroot", "type", "expiration", "quotedate", "strike", "bid", "ask", "last", "volume"]
     quotes = pl.concat(
         pl.read_csv(path, columns=columns, infer_schema=False) for path in (folder / "spx_2019").iterdir()
     )
-    quotes = quotes.cast(dict.fromkeys(columns[4:], pl.Float64))
+    return quotes.cast(dict.fromkeys(columns[4:], pl.Float64))
+
+
+def test_summer_of_2019(quotes, treasury, error):
     # The first bound is the target. The others only guard against a gross fault, as these are other measures.
     for settings, bound in [
         ({"expiries": "fridays"}, 0.30),
@@ -90,6 +107,17 @@ def test_summer_of_2019(folder, treasury, error):
         errors = error(vs.implied_variance(quotes, rate=treasury, **settings))
         print(f"2019 {settings}: mean absolute error {errors.mean():.3f}")
         assert len(errors) == 56 and errors.mean() <= bound
+
+
+def test_time_decay_agrees_with_cboe_over_a_week_but_not_by_the_day(quotes, treasury):
+    decay, cboe = (
+        vs.implied_variance(quotes, method, 14, treasury, expiries="all")["variance"].to_series()
+        for method in ("carr_wu", "cboe")
+    )
+    ratio = decay / cboe
+    by_weekday = ratio.groupby(ratio.index.day_of_week).mean()
+    print(f"carr_wu / cboe at 14 days: mean {ratio.mean():.3f}, Monday to Friday {by_weekday.round(3).tolist()}")
+    assert ratio.mean() == pytest.approx(1, abs=0.02) and by_weekday.is_monotonic_decreasing
 
 
 def test_from_minute_bars_and_option_files_to_a_premium(tmp_path, shared, folder):

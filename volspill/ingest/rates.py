@@ -15,7 +15,8 @@ from volspill.ingest.formats import DATE_NAMES, FileFormat, plain_name
 from volspill.ingest.sources import Source, find_sources
 from volspill.ingest.tables import Table, read_table
 
-HIGHEST_DECIMAL = 0.3  # a file with a larger rate is taken to be in percent
+HIGHEST_DECIMAL = 0.3  # a larger rate is more likely in percent
+_LONGEST_NEAR_ZERO = 20 * 365  # days. Japan's overnight rate stayed under 0.3% for 15 years, from 2009
 STALE_DAYS = 31
 _TENOR = re.compile(r"(?:[a-z]*?)[ _]?(\d+(?:\.\d+)?)[ _-]?(d|w|m|y|$)[a-z]*")
 _UNIT_DAYS = {"d": 1, "w": 7, "m": 365 / 12, "y": 365}
@@ -58,13 +59,27 @@ class Curves(NamedTuple):
 
 def read_curves(file: RateFile, root: Path | None = None) -> Curves:
     curves = _read(tuple(find_sources(file.path, root)), file.model_dump_json())
+    return curves._replace(rates=curves.rates / 100) if _unit(file, curves) == "percent" else curves
+
+
+def _unit(file: RateFile, curves: Curves) -> str:
+    """As it is set, or as the whole file shows it."""
     largest = np.abs(curves.rates).max()
-    if file.unit is None and largest <= HIGHEST_DECIMAL:
-        warn(f'{file.path} is taken to hold decimals. Say so, or not: rate = {{path = "...", unit = "decimal"}}.')
+    remedy = f'rate = {{path = "{file.path}", unit = "percent"}}, or unit = "decimal"'
     if file.unit == "decimal" and largest > 2:
         raise InputError(f'{file.path} holds a rate of {largest:g}, which is not a decimal. Set unit = "percent".')
-    percent = file.unit == "percent" or (file.unit is None and largest > HIGHEST_DECIMAL)
-    return curves._replace(rates=curves.rates / 100) if percent else curves
+    if file.unit:
+        return file.unit
+    if largest > HIGHEST_DECIMAL:
+        if largest <= 1:
+            warn(f"{file.path}: its largest rate, {largest:g}, was read as {largest:g}%. To be sure, set {remedy}.")
+        return "percent"
+    # Long gaps do not count, since rates may have been higher in them.
+    if largest and np.minimum(np.diff(curves.dates), STALE_DAYS).sum() < _LONGEST_NEAR_ZERO:
+        raise InputError(
+            f"{file.path}: its largest rate, {largest:g}, could mean {largest:g}% or {100 * largest:g}%. Set {remedy}."
+        )
+    return "decimal"
 
 
 @functools.lru_cache(maxsize=8)

@@ -55,14 +55,22 @@ def _side(x: Array, y: Array, curvature: Array, sign: int, sloped: bool) -> tupl
         inner += weight * edge * black_price(k, max(spline_at(x, y, curvature, level), floor)) / level
         k = sign * (edge + REACH * at_money * j / STEPS)
         level = np.exp(k)
-        outer += weight * REACH * at_money * black_price(k, max(y[end] + slope * abs(level - x[end]), floor)) / level
+        spread = max(y[end] + slope * abs(level - x[end]), floor)
+        # A steep slope would make prices rise outwards. Variance in proportion to k is the tail of a power law,
+        # the fastest growth that can last (Lee 2004).
+        if spread**2 * edge > y[end] ** 2 * abs(k):
+            spread = y[end] * np.sqrt(abs(k) / edge)
+        outer += weight * REACH * at_money * black_price(k, spread) / level
     return 2 * (inner + outer), 2 * outer
 
 
 @kernel
-def smile_variances(starts: Array, prices: Array, growth: Array, forward: Array, chosen: Array, sloped: bool) -> Array:
+def smile_variances(
+    starts: Array, prices: Array, growth: Array, forward: Array, ends: Array, chosen: Array, sloped: bool
+) -> Array:
     """(5, chosen): variance times years, the share of it from beyond the strikes, and the number, lowest and highest
-    of these. `prices` (3, row) is strike, call and put; out-of-the-money options with a bid are used."""
+    of these. `prices` (3, row) is strike, call and put. Out-of-the-money options with a bid are used, if their
+    strikes are within `ends` (2, expiry)."""
     out = np.full((5, len(chosen)), np.nan)
     work = np.empty((4, prices.shape[1]))
     for c in range(len(chosen)):
@@ -70,7 +78,7 @@ def smile_variances(starts: Array, prices: Array, growth: Array, forward: Array,
         for i in range(starts[e], starts[e + 1]):
             level = prices[0, i] / forward[e]
             spread = implied_spread(np.log(level), prices[2 if level <= 1 else 1, i] * growth[e] / forward[e])
-            if spread > 0:
+            if spread > 0 and ends[0, e] <= prices[0, i] <= ends[1, e]:
                 work[0, n], work[1, n] = level, spread
                 out[3, c], out[4, c] = out[3, c] if n else prices[0, i], prices[0, i]
                 n += 1

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, field_validator
 
-from volspill.errors import InputError
+from volspill.errors import InputError, warn
 from volspill.ingest.formats import own_settings
 from volspill.ingest.option_columns import OptionFormat
 from volspill.ingest.options import Quotes, read_options, split_key
@@ -135,6 +135,8 @@ class ChainSettings(OptionFormat):
         tenors, rates = zip(
             *sorted((self.rate if isinstance(self.rate, dict) else {0: self.rate}).items()), strict=True
         )
+        if (largest := max(rates)) > HIGHEST_DECIMAL:
+            warn(f"rate = {largest:g} means {largest:.0%} a year. For {largest:g}%, write {largest / 100:g}.")
         return lambda days, left: np.interp(left, tenors, rates)
 
     def _prepare(self, quotes: Quotes, rates: Callable[[Array, Array], Array]) -> Chains:

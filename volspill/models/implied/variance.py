@@ -128,8 +128,9 @@ class ImpliedVariance(ChainSettings):
     def _smiles(self, chains: Chains, each: _Expiries, slots: Array) -> _Expiries:
         chosen = slots[slots >= 0]
         found = np.full((5, len(chains.day)), np.nan)
+        ends = np.stack([each.lowest, each.highest])  # Cboe's: a stray bid beyond them would set the whole wing
         found[:, chosen] = smile_variances(
-            chains.starts, chains.prices, chains.growth, chains.forward, chosen, self.wings == "slope"
+            chains.starts, chains.prices, chains.growth, chains.forward, ends, chosen, self.wings == "slope"
         )
         return _Expiries(found[0], each.k0, found[2], found[3], found[4], found[1])
 
