@@ -33,6 +33,7 @@ def test_the_truth_is_recovered(data):
     xr.testing.assert_allclose(result["risk_neutral_intensity"].mean("date"), result["risk_neutral_mean_intensity"])
     assert result.attrs["simulated"]
     assert "looks_ahead" in result["fear_index"].attrs
+    assert "looks_ahead" in result["status"].attrs  # `floored` depends on the fit
     assert "looks_ahead" not in result["premium"].attrs
 
 

@@ -38,7 +38,7 @@ class TailMethod(Settings):
     method: ClassVar[str]
     series: ClassVar[tuple[str, ...]]  # the first one's dates are those of the result
     variables: ClassVar[Mapping[str, Variable]]
-    unfitted: ClassVar[tuple[str, ...]] = ("status",)  # variables that use no later data
+    unfitted: ClassVar[tuple[str, ...]] = ()  # variables that use no later data
 
     @field_validator("jump_sizes")
     @classmethod

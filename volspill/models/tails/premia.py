@@ -39,7 +39,7 @@ class TailPremia(RiskNeutralTails, PhysicalTails):
         "realized_variance",
     )
     variables: ClassVar[Mapping[str, Variable]] = {**VARIABLES, **RiskNeutralTails.variables, **PhysicalTails.variables}
-    unfitted: ClassVar[tuple[str, ...]] = ("premium", "implied", "realized", "status")
+    unfitted: ClassVar[tuple[str, ...]] = ("premium", "implied", "realized")
 
     def parameters(self, sample: xr.Dataset) -> Values:
         return RiskNeutralTails.parameters(self, sample) | PhysicalTails.parameters(self, sample)
