@@ -40,7 +40,8 @@ def _explain(problem: Mapping[str, Any]) -> str:
     if problem["type"] == "value_error":
         cause = str(problem["ctx"]["error"])
         return "\n".join(f"{place}: {line}" if place else line for line in cause.splitlines())
-    return f"{place} = {json.dumps(problem['input'], default=str)[:80]}: {problem['msg']}."
+    cause = "Write a date, as in 2008-10-31" if problem["type"].startswith("date_") else problem["msg"]
+    return f"{place} = {json.dumps(problem['input'], default=str)[:80]}: {cause}."
 
 
 _TYPE_NAMES = {"str", "int", "float", "bool", "date"}

@@ -5,7 +5,7 @@ import graphlib
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -17,7 +17,7 @@ from volspill.ingest.sources import split_address
 from volspill.models.periods import Period
 from volspill.settings import Settings
 from volspill.tasks.references import SideReference
-from volspill.tasks.step import Context, Input, Step, step_class
+from volspill.tasks.step import Context, Input, Output, Step, WholeSample, step_class
 
 _SAFE_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,63}")
 _SIMULATED = "simulated:"
@@ -144,6 +144,9 @@ def load_study(path: str | Path) -> Study:
             split_address(settings.store)
     except InputError as error:
         problems += str(error).splitlines()
+        with suppress(InputError):  # go on to the steps, which may have problems of their own
+            bare = StudySettings(**{key: tables[key] for key in ("inputs", "outputs") if key in tables})
+            _order_steps(bare, _parse_steps(bare, problems), problems)
     else:
         steps = _parse_steps(settings, problems)
         order = _order_steps(settings, steps, problems)
@@ -191,9 +194,15 @@ def parse_step(table: Mapping[str, Any], section: str, settings: StudySettings) 
         key: value for key in ("seed", "periods") if key in cls.model_fields and (value := getattr(settings, key))
     }
     table = inherited | dict(table)
-    if "transform" in table and "transform" not in cls.model_fields and isinstance(table.get("series"), str):
-        table["series"] = {"series": table["series"], "transform": table.pop("transform")}
+    if misplaced := [key for key in table if key in StudySettings.model_fields and key not in cls.model_fields]:
+        raise InputError(f'"{misplaced[0]}" is a setting of the whole study. Put it above the first [table].')
+    if "transform" in table and "transform" not in cls.model_fields:
+        series = {"series": table["series"]} if isinstance(table.get("series"), str) else table.get("series")
+        if isinstance(series, dict) and "series" in series and "transform" not in series:
+            table["series"] = series | {"transform": table.pop("transform")}
     step = cls(**table)
+    if "refit" in table and isinstance(step, Output) and not isinstance(step.timing(), WholeSample):
+        raise InputError("refit only applies to a fit to the whole sample, and this step is computed date by date.")
     _ = step.period
     if isinstance(step.markets, list):
         _refuse_repeats(step.markets)

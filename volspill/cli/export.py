@@ -17,4 +17,6 @@ def export(arguments: Namespace) -> None:
     period = Period(start=arguments.start, end=arguments.end)
     if "date" in data.dims:
         data = data.isel(date=period.contains(data["date"].to_numpy()))
+        if not data.sizes["date"]:
+            raise InputError(f"{arguments.step} has no rows between --start and --end.")
     print(f"Wrote {write(data, arguments.to, arguments.variables)}.")

@@ -45,6 +45,7 @@ def print_summary(summary: dict[str, Any]) -> None:
     for name, step in (summary["inputs"] | summary["outputs"]).items():
         flags = [f"{count:,} flagged {flag}" for flag, count in step["flagged"].items()]
         rows.append([name, step["computed"], step["reused"], step["last_date"], "; ".join(step["reasons"] + flags)])
+    rows += [[name, None, None, None, "removed, as the study no longer has it"] for name in summary["removed_steps"]]
     print_table(["step", "computed", "reused", "last date", "why"], rows)
     for alert in summary["alerts"]:
         where = "".join(f", {dim} {label}" for dim, label in alert["labels"].items())

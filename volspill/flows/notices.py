@@ -45,6 +45,7 @@ def announce(study: Study, summary: RunSummary) -> None:
         for h in headlines(open_store(study.store, version=summary.version))
     ]
     steps = [(name, s.computed, s.reused, "; ".join(s.reasons) or "unchanged") for name, s in summary.steps.items()]
+    steps += [(name, 0, 0, "removed from the study") for name in summary.removed_steps]
     warnings = [(name, text) for name, step in summary.steps.items() for text in step.warnings[:10]]
     warnings += [(name, f"{n} flagged {flag}") for name, s in summary.steps.items() for flag, n in s.flagged.items()]
     warnings += [(late["input"], f"{late['market']} is stale: it ends on {late['last_date']}") for late in stale]
@@ -62,9 +63,9 @@ def announce(study: Study, summary: RunSummary) -> None:
     create_markdown_artifact("\n\n".join(filter(None, parts)), key=f"volspill-{study_key(study)}")
 
 
-def announce_failure(study: Study, error: Exception) -> None:
+def announce_failure(study: Study | None, error: Exception) -> None:
     text = f"# Failed: the store keeps its last complete version\n\n{_text(error)}"
-    create_markdown_artifact(text, key=f"volspill-{study_key(study)}")
+    create_markdown_artifact(text, key=f"volspill-{study_key(study)}" if study else None)
 
 
 def _table(title: str, header: Sequence[str], rows: Sequence[Iterable[Any]]) -> str:

@@ -26,7 +26,7 @@ def update(
     study: str, scheduler: str | None = None, workers: int | None = None, wait: float = WAIT_SECONDS
 ) -> dict[str, Any]:
     """Compute whatever has changed since the store was last written."""
-    return _run(load_study(study), RunOptions(scheduler=scheduler or None, workers=workers, wait=wait))
+    return _run(study, RunOptions(scheduler=scheduler or None, workers=workers, wait=wait))
 
 
 @flow(name="volspill-backfill")
@@ -43,11 +43,13 @@ def backfill(
     options = RunOptions(
         action="backfill", start=start, end=end, steps=steps, scheduler=scheduler or None, workers=workers, wait=wait
     )
-    return _run(load_study(study), options)
+    return _run(study, options)
 
 
-def _run(study: Study, options: RunOptions) -> dict[str, Any]:
+def _run(path: str, options: RunOptions) -> dict[str, Any]:
+    study = None
     try:
+        study = load_study(path)
         summary = _transaction(study, options)
     except Exception as error:
         announce_failure(study, error)

@@ -58,7 +58,12 @@ def _from_frame(frame: Any, name: str) -> xr.DataArray:
 
 
 def _checked(data: xr.DataArray, name: str) -> xr.DataArray:
-    if data.ndim not in (1, 2) or data.dtype.kind not in "fiu":
+    if data.ndim > 2:
+        raise InputError(
+            f"{data.name or name} is by {', '.join(map(str, data.dims))}, and only dates and markets can be used. "
+            "Pick one label of the rest: with .sel in Python, or with select = {...} in a study."
+        )
+    if not data.ndim or data.dtype.kind not in "fiu":
         raise InputError(f"{name} must hold numbers by date and market, not {data.dtype} by {data.dims}.")
     dated = [dim for dim in data.dims if dim == "date" or data[dim].dtype.kind == "M"]
     time = dated[0] if dated else next((dim for dim in data.dims if dim != "market"), data.dims[0])

@@ -44,6 +44,8 @@ class Period(Settings):
 
     def contains(self, dates: Array) -> Array:
         inside = np.ones(len(dates), bool)
+        if self.start or self.end:
+            dates = dates.astype("M8[D]")  # in nanoseconds, an end such as 9999-12-31 would overflow
         if self.start:
             inside &= dates >= np.datetime64(self.start)
         if self.end:

@@ -88,6 +88,11 @@ def join_markets(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
     return xr.Dataset(arrays, {"date": dates, "market": _as_labels(list(results)), **coords}, first.attrs)
 
 
+def has_flags(result: xr.Dataset) -> bool:
+    """Whether its `status` is ours, and not a user's column of that name."""
+    return "status" in result and "flag_masks" in result["status"].attrs
+
+
 def count_flags(status: Any) -> dict[str, int]:
     """How many cells of a status array carry each flag, leaving out the flags that none carries."""
     bits = np.asarray(status)

@@ -20,7 +20,7 @@ Transform = Literal[
 def transform(data: Any, *steps: Transform) -> xr.DataArray:
     """Apply transforms in order, as in `vs.transform(closes, "log", "difference")`.
 
-    A week ends on Friday and a month on its last day, and both are dated there. One that the data has not
+    A week ends on Friday and a month on its last day, and both are dated there. One that a market has not
     finished is left out. "align" keeps the dates that all markets have, for differences over common days.
     """
     panel = as_panel(data)
@@ -54,15 +54,16 @@ def _apply(panel: xr.DataArray, step: str) -> xr.DataArray:
                 f"{show_date(panel['date'].to_numpy()[row])}: it is {values[row, column]:g}. Correct or remove it."
             )
         return panel.copy(data=np.log(values) if step == "log" else np.sqrt(values))
-    frame = pd.DataFrame(values)
+    frame = pd.DataFrame(values, copy=True)
     if step == "difference":
         return panel.copy(data=(frame - frame.ffill().shift()).to_numpy())
     dates = panel["date"].to_numpy()
     if dates.dtype.kind != "M":
         raise InputError(f'"{step}" needs dates, and these rows are only numbered.')
     frequency: Frequency = "weekly" if step.startswith("week") else "monthly"
-    complete = in_complete_period(dates, frequency)
-    groups = frame[complete].groupby(period_ends(dates[complete], frequency))
+    for column, present in enumerate(~np.isnan(values.T)):  # a market that is late must not give half a week
+        frame.iloc[np.flatnonzero(present)[~in_complete_period(dates[present], frequency)], column] = np.nan
+    groups = frame.groupby(period_ends(dates, frequency))
     how = step.split("_")[1]
     frame = groups.mean() if how == "mean" else groups.sum(min_count=1) if how == "sum" else groups.last()
     coords = {"date": frame.index.to_numpy("M8[ns]"), "market": panel["market"].to_numpy()}

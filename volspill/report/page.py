@@ -3,12 +3,13 @@
 import os
 import textwrap
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import altair as alt
 import xarray as xr
 
-from volspill.errors import InputError
+from volspill.errors import InputError, VolspillError
 from volspill.models.results import count_flags
 from volspill.report.captions import cautions, settings_text
 from volspill.report.lines import Events
@@ -38,13 +39,17 @@ def write_report(
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report is a web page, so its name must end in .html, unlike {path.name}.")
     page = _page(study if isinstance(study, Study) else load_study(study), progress or (lambda step, done: None))
-    path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         partial.write_text(page, encoding="utf-8")
         partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    except OSError as error:
+        with suppress(OSError):
+            partial.unlink()
+        raise VolspillError(
+            f"The report {path} cannot be written: {error.strerror}. The store is not affected."
+        ) from None
     return path
 
 

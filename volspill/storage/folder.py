@@ -21,8 +21,6 @@ from volspill.errors import StoreError
 from volspill.storage.backend import Backend, Draft, Version
 from volspill.storage.lock import locked
 
-_OWN_NAMES = {"current", "next", "versions", "draft", "trash", "pending", "lock"}
-
 
 class FolderStore(Backend):
     def __init__(self, path: Path) -> None:
@@ -112,7 +110,9 @@ class FolderStore(Backend):
         return version
 
     def _is_ours(self) -> bool:
-        return self.path.is_dir() and all(e.name in _OWN_NAMES or e.name.startswith(".") for e in self.path.iterdir())
+        """Leftovers are deleted by name, so a folder without our lock must be empty or plainly a store."""
+        is_empty = self.path.is_dir() and all(entry.name.startswith(".") for entry in self.path.iterdir())
+        return is_empty or (self.path / "current").is_symlink()
 
     def _folders(self) -> list[Path]:
         folders = [folder for folder in (self.path / "versions").glob("*") if folder.name.isdigit()]

@@ -32,6 +32,12 @@ def check_format(attrs: Mapping[str, Any], name: str) -> None:
         )
 
 
+def storable_name(name: str) -> str:
+    """A column's name as an array's: Zarr reads a slash as a path, and keeps a few names for itself."""
+    name = name.replace("/", "_").replace("\\", "_")
+    return f"column_{name}" if name.startswith((".", "__")) or name in ("", "zarr.json") else name
+
+
 def as_json(value: Any) -> Any:
     """Attributes as they will read back from the store."""
     return json.loads(json.dumps(value, default=lambda item: item.tolist() if hasattr(item, "tolist") else str(item)))

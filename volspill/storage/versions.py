@@ -1,6 +1,7 @@
 """Opening a store, now or as of a date, and listing, comparing, restoring and pruning its versions."""
 
 import datetime
+import json
 import warnings
 from pathlib import Path
 from typing import Any
@@ -39,6 +40,11 @@ def open_store(path: str | Path, *, as_of: When | None = None, version: str | in
 def step_names(root: zarr.Group) -> list[str]:
     steps: Any = root.attrs["steps"]
     return list(steps)
+
+
+def stored_settings(root: zarr.Group) -> dict[str, Any]:
+    """The settings of the study that wrote a version, less those left at their defaults."""
+    return json.loads(str(root.attrs["study"]))
 
 
 def _open_step(backend: Backend, version: str, root: zarr.Group, name: str) -> xr.Dataset:
@@ -107,9 +113,11 @@ def compare_versions(path: str | Path, old: str | int, new: str | int | None = N
         if before is None or after is None:
             counts = {"added": len(after.dates) if after else 0, "removed": len(before.dates) if before else 0}
             rows.append({"step": step, "change": "new step" if after else "step removed", **counts})
-        elif not before.same_rows(after) or before.notes.get("fit") != after.notes.get("fit"):
+        else:  # by value, since a backfill can change a row and leave its key
             old_data, new_data = (_open_step(backend, v, root, step) for v, root in zip(ids, roots, strict=True))
-            rows.append({"step": step, **_compare_step(before, after, old_data, new_data)})
+            row = _compare_step(before, after, old_data, new_data)
+            if row["change"] == "settings" or any(row[key] for key in ("added", "removed", "revised", "variable")):
+                rows.append({"step": step, **row})
     columns = [
         "step",
         "change",
@@ -125,23 +133,23 @@ def compare_versions(path: str | Path, old: str | int, new: str | int | None = N
 
 
 def _compare_step(before: Ledger, after: Ledger, old: xr.Dataset, new: xr.Dataset) -> dict[str, Any]:
-    suspect = after.dates[(before.keys_on(after) != after.keys).any(axis=1) & np.isin(after.dates, before.dates)]
-    revised = np.zeros(len(suspect), bool)
+    common = np.intersect1d(before.dates, after.dates)
+    revised = np.zeros(len(common), bool)
     moves: dict[Any, float] = {}
     for name in (name for name in new.data_vars if name in old and old[name].dims == new[name].dims):
         dated = "date" in new[name].dims
-        for start in range(0, len(suspect), 256) if dated else [0]:
-            rows = {"date": suspect[start : start + 256]} if dated else {}
+        for start in range(0, len(common), 1024) if dated else [0]:
+            rows = {"date": common[start : start + 1024]} if dated else {}
             try:
                 a, b = xr.align(old[name].sel(rows), new[name].sel(rows))
             except ValueError:  # an unlabelled dimension changed its size
                 break
             differs = (a != b) & ~(a.isnull() & b.isnull())
             if dated:
-                revised[start : start + 256] |= differs.any([dim for dim in b.dims if dim != "date"]).to_numpy()
+                revised[start : start + 1024] |= differs.any([dim for dim in b.dims if dim != "date"]).to_numpy()
             if b.dtype.kind == "f" and differs.any():
                 moves[name] = max(moves.get(name, 0.0), float(abs(a - b).fillna(0).max()))
-    dates: list[Any] = [str(date)[:10] for date in suspect[revised]] or [None]
+    dates: list[Any] = [str(date)[:10] for date in common[revised]] or [None]
     most = max(moves, key=lambda name: moves[name], default=None)
     return {
         "change": "data" if before.fingerprint == after.fingerprint and before.lanes == after.lanes else "settings",
@@ -182,8 +190,9 @@ def prune_locked(backend: Backend, keep_versions: int | None, keep_days: float |
     first = max(0, len(kept) - (keep_versions or 1))
     if keep_days is not None:
         # The version that was current at the cut-off stays, so that `as_of` answers for the whole span.
-        cutoff = datetime.datetime.now(datetime.UTC) - datetime.timedelta(days=keep_days)
-        first = min(first, max(0, sum(version.time <= cutoff for version in kept) - 1))
+        now = datetime.datetime.now(datetime.UTC)
+        older = sum((now - version.time) / datetime.timedelta(days=1) >= keep_days for version in kept)
+        first = min(first, max(0, older - 1))
     if first:
         backend.remove_before(kept[first])
     return [version.id for version in kept[:first]]

@@ -15,10 +15,7 @@ from volspill.study import Alert
 
 def watched_series(alert: Alert, group: zarr.Group) -> xr.DataArray:
     name = alert.series.variable(variable_names(group))
-    series = alert.series.shape(read_group(group, [name])[name], None)
-    if "date" not in series.dims:
-        raise InputError(f'"{alert.series.series}" has no dates, so it cannot pass a threshold. Give it a window.')
-    return series
+    return alert.series.shape(read_group(group, [name])[name], None)
 
 
 def crossings(name: str, alert: Alert, now: xr.DataArray, before: zarr.Group | None) -> Iterator[dict[str, Any]]:

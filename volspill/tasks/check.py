@@ -9,7 +9,6 @@ import xarray as xr
 from volspill.errors import InputError, collect_warnings
 from volspill.storage.format import read_group
 from volspill.study import Study, load_study
-from volspill.tasks.alerts import watched_series
 from volspill.tasks.planner import gather_inputs, prepare_lanes
 from volspill.tasks.run import Progress, Run, RunOptions, open_run
 from volspill.tasks.step import FitStep, Input, Output, RowStep, WholeSample
@@ -44,12 +43,6 @@ def check_study(path: str | Path, progress: Progress | None = None) -> Findings:
                 findings.warnings += [f"[{study.section(name)}] {text}" for text in _check_step(study, run, name)]
             except InputError as error:
                 findings.errors.append(str(error))
-        for name, alert in study.settings.alerts.items():
-            try:
-                if alert.series.step in run.summary.steps:
-                    watched_series(alert, run.group(alert.series.step))
-            except InputError as error:
-                findings.errors.append(f"[alerts.{name}] {error}")
     return findings
 
 

@@ -11,6 +11,7 @@ from volspill.models.panel import show_date
 from volspill.storage.backend import backend_for
 from volspill.storage.format import array_in, dims_of, group_in, read_variable, variable_names
 from volspill.storage.ledger import read_ledger
+from volspill.storage.versions import stored_settings
 from volspill.study import Study
 from volspill.tasks.references import Reference
 from volspill.tasks.step import Input
@@ -59,6 +60,9 @@ def store_health(study: Study, today: datetime.date | None = None, version: str 
     now: Any = np.datetime64(today or datetime.date.today())
     now = max(newest, default=now) if study.settings.simulated and not today else now
 
+    tables = study.settings.model_dump(mode="json", exclude_defaults=True).get("markets", {})
+    markets_changed = list(stored_settings(root).get("markets", {}).items()) != list(tables.items())
+
     steps, stale = {}, []
     for name, step in study.steps.items():
         group, ledger = group_in(root, name), read_ledger(root, name)
@@ -83,7 +87,7 @@ def store_health(study: Study, today: datetime.date | None = None, version: str 
             sources = _inputs_of(study, name)
             late = [entry for entry in stale if entry["input"] in sources and (not feeds or entry["market"] in feeds)]
         oldest = [market for market, last in feeds.items() if last == min(feeds.values())]
-        changed = group.attrs["step"] != step.as_json()
+        changed = markets_changed or group.attrs["step"] != step.as_json()
         steps[name] = StepHealth(
             "changed" if changed else "ended" if ended else "stale" if late else "fresh",
             len(ledger.dates),

@@ -10,6 +10,7 @@ import xarray as xr
 from volspill.errors import InputError
 from volspill.ingest.sources import Source
 from volspill.kernels.jit import Array
+from volspill.storage.format import storable_name
 from volspill.tasks.keys import digest, fold_in, layout, row_hashes, text_key
 from volspill.tasks.plan import Plan, Planning, ledger_of, require_rows
 from volspill.tasks.step import Context, FileInput, LoadedInput
@@ -22,6 +23,10 @@ _BYTES_A_SECOND = 2e7
 def plan_loaded(step: LoadedInput, context: Context, planning: Planning) -> Plan:
     files = [source.name for source in step.sources(context)]
     data = step.load(context)
+    names = {name: storable_name(str(name)) for name in data.data_vars}
+    if len(set(names.values())) < len(names):
+        raise InputError(f"Two of the columns {', '.join(map(str, names))} would be stored under one name. Rename one.")
+    data = data.rename_vars(names)
     data = data.isel(date=step.period.contains(data["date"].to_numpy()))
     require_rows(data.sizes["date"], step)
     # Only the values count, so a file that is moved or saved again changes nothing.
@@ -54,13 +59,17 @@ def plan_files(step: FileInput, contexts: Mapping[str, Context], planning: Plann
             works.append(Work(key, step.read, (files, contexts[market]), seconds))
         return ((index, outcome.result, outcome.warnings) for index, outcome in planning.run(works, 0))
 
+    def outdated(market: str, entry: Mapping[str, Any]) -> bool:
+        """Whether a file's warnings may have been about side files that have since changed."""
+        return bool(entry["warnings"]) and entry["sides"] != digest([side.stamp for side in sides[market]])
+
     changed = []
     for market, files in sources.items():
         known = held.notes["files"].get(market, {}) if held else {}
         for file in files:
             entry = known.get(file.name)
             forced = entry and planning.forced is not None and planning.forced.contains(_dates(entry)).any()
-            if entry and entry["stamp"] == stamp(market, file) and not forced:
+            if entry and entry["stamp"] == stamp(market, file) and not forced and not outdated(market, entry):
                 manifest[market][file.name] = entry
             else:
                 changed.append((market, [file]))
@@ -70,6 +79,8 @@ def plan_files(step: FileInput, contexts: Mapping[str, Context], planning: Plann
         fresh[market, file.name] = result
         days = result["date"].to_numpy().astype("M8[D]").astype(int).tolist() if "date" in result.dims else []
         manifest[market][file.name] = {"stamp": stamp(market, file), "days": days, "warnings": warnings}
+        if warnings:
+            manifest[market][file.name]["sides"] = digest([side.stamp for side in sides[market]])
     manifest = {market: dict(sorted(entries.items())) for market, entries in manifest.items()}
 
     keyed = {market: _keys(step, market, manifest[market], contexts[market]) for market in contexts}

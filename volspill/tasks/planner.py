@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from volspill.errors import InputError
+from volspill.errors import AlignmentWarning, InputError, warn
 from volspill.models.panel import markets_of, select_markets
 from volspill.models.results import INHERITED
 from volspill.study import Study
@@ -38,6 +38,8 @@ def prepare_lanes(study: Study, step: Output, inputs: Inputs) -> dict[str, Lane]
     if not markets:
         found = "; ".join(f"{field} has {', '.join(names)}" for field, names in zip(own, listed, strict=True))
         raise InputError(f"Its series have no market in common: {found}.")
+    if left_out := sorted({market for names in listed for market in names} - set(markets)):
+        warn(f"Left out {', '.join(left_out)}: not in every one of {', '.join(own)}.", AlignmentWarning)
     lanes = {}
     for market in markets:
         context = study.context(step, [market])

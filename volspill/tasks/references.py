@@ -11,6 +11,7 @@ from volspill.ingest.daily import UNNAMED
 from volspill.models.panel import select_markets
 from volspill.models.transforms import Transform, expand, transform
 from volspill.settings import Settings
+from volspill.storage.format import storable_name
 
 
 class Reference(Settings):
@@ -43,6 +44,7 @@ class Reference(Settings):
     def variable(self, available: list[str]) -> str:
         """The name meant among the step's variables. A wide file's lone, unnamed one answers to any."""
         wanted = self.series.partition(".")[2]
+        wanted = wanted and storable_name(wanted)
         if available == [UNNAMED] or (len(available) == 1 and not wanted):
             return available[0]
         for name in (wanted, *(name for name in available if name.lower() == wanted.lower())):
@@ -56,10 +58,14 @@ class Reference(Settings):
             labels = data[dim].to_numpy().tolist() if dim in data.dims else []
             if choice not in labels:
                 raise InputError(f'"{self.series}" has no {dim} = {choice}. {suggest(choice, labels or data.dims)}')
-            data = data.isel({dim: labels.index(choice)}, drop=True)
+            position = labels.index(choice)
+            data = data.isel({dim: [position] if dim == "market" else position}, drop=True)
+        if "date" not in data.dims:
+            raise InputError(f'"{self.series}" has no dates. Refer to a dated variable, or give its step a window.')
         markets = self.markets or (step_markets if self.follows_step else None)
         if markets and "market" in data.dims:
             data = select_markets(data, markets, f'"{self.series}"')
+        data = data.rename(self.series) if data.ndim > 2 else data  # so that a refusal names it
         return transform(data, *self.transform) if self.transform else data
 
 

@@ -15,13 +15,13 @@ from pydantic import NonNegativeFloat, NonNegativeInt
 
 from volspill.errors import ClusterError, InputError, StoreError, collect_warnings, suggest
 from volspill.models.periods import Period
-from volspill.models.results import count_flags, inherit
+from volspill.models.results import count_flags, has_flags, inherit
 from volspill.settings import Settings
 from volspill.storage.backend import Backend, Draft, backend_for
 from volspill.storage.format import LEDGER, as_json, group_in, read_group, variable_names
 from volspill.storage.journal import Journal
 from volspill.storage.ledger import Ledger, read_ledger, write_ledger
-from volspill.storage.versions import prune_locked, step_names
+from volspill.storage.versions import prune_locked, step_names, stored_settings
 from volspill.storage.writer import GroupWriter, with_attrs
 from volspill.study import Study, load_study
 from volspill.tasks.alerts import crossings, watched_series
@@ -66,6 +66,13 @@ class Run:
         self.touched: set[str] = set()
         self.loaded: dict[tuple[str, str], xr.DataArray] = {}
         self.stamps: dict[str, str] = {}
+        if self.base is not None:
+            self.summary.removed_steps = [name for name in step_names(self.base) if name not in self.study.steps]
+            if self.summary.removed_steps and (owner := self.base.attrs["study_file"]) != self.study.path.name:
+                raise InputError(
+                    f"{self.backend.name} was written by {owner}, and this study would remove its steps "
+                    f"{', '.join(self.summary.removed_steps)}. Give this one its own store."
+                )
 
     def check_cluster(self) -> None:
         """Before any work, refuse a cluster whose workers have another volspill or cannot read the inputs."""
@@ -91,27 +98,26 @@ class Run:
         with self.study.naming(name):
             summary = self._update_step(name)
         (self.summary.inputs if isinstance(step, Input) else self.summary.outputs)[name] = summary
+        self._watch(name)
         self.progress(name, 1.0)
         return summary
 
     def commit(self) -> RunSummary:
         """Publish the draft, if anything changed, and prune."""
         summary, settings = self.summary, self.study.settings
-        for name in set(step_names(self.base) if self.base is not None else []) - set(self.study.steps):
+        for name in summary.removed_steps:
             del self._root()[name], self._root()[f"{LEDGER}/{name}"]
-        for name, alert in settings.alerts.items():
-            with self.study.naming(name, "alerts"):
-                summary.alerts += crossings(
-                    name, alert, watched_series(alert, self.group(alert.series.step)), self.base
-                )
+        record: dict[str, Any] = {
+            "steps": list(self.study.steps),
+            "study": settings.model_dump_json(exclude_defaults=True),
+        }
+        if self.base is not None and any(self.base.attrs[key] != value for key, value in record.items()):
+            self._root()
         summary.version = summary.previous_version
         if self.draft is not None:
-            record = {
-                "steps": list(self.study.steps),
-                "study": settings.model_dump_json(exclude_defaults=True),
-                "input_fingerprints": self.stamps,
-                "changes": {name: step.reasons for name, step in summary.steps.items() if step.reasons},
-            }
+            changes = {name: step.reasons for name, step in summary.steps.items() if step.reasons}
+            changes |= {name: ["removed"] for name in summary.removed_steps}
+            record |= {"study_file": self.study.path.name, "input_fingerprints": self.stamps, "changes": changes}
             summary.version, summary.committed = self.draft.commit(self.options.action, record), True
             if limits := settings.retention.model_dump(exclude_none=True):
                 summary.pruned = prune_locked(self.backend, limits.get("keep_versions"), limits.get("keep_days"))
@@ -132,6 +138,15 @@ class Run:
         group = group_in(self._root() if name in self.touched else self.base, name)
         assert group is not None
         return group
+
+    def _watch(self, step: str) -> None:
+        """Note the thresholds that a step has passed. A new alert fires if its series is already beyond."""
+        known = stored_settings(self.base).get("alerts", {}) if self.base is not None else {}
+        for name, alert in self.study.settings.alerts.items():
+            if alert.series.step == step:
+                with self.study.naming(name, "alerts"):
+                    series = watched_series(alert, self.group(step))
+                self.summary.alerts += crossings(name, alert, series, self.base if name in known else None)
 
     def _root(self) -> zarr.Group:
         if self.draft is None:
@@ -180,7 +195,7 @@ class Run:
         flagged: Counter[str] = Counter()
         for lane, result in plan.results:
             writer.put(lane, inherit(result.copy(), inherited))
-            flagged.update(count_flags(result["status"]) if "status" in result else {})
+            flagged.update(count_flags(result["status"]) if has_flags(result) else {})
         writer.close(attrs)
         write_ledger(self._root(), name, plan.ledger, held if in_place else None)
         return dict(flagged)

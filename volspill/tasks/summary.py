@@ -30,6 +30,7 @@ class RunSummary:
     store: str
     inputs: dict[str, StepSummary] = field(default_factory=dict)
     outputs: dict[str, StepSummary] = field(default_factory=dict)
+    removed_steps: list[str] = field(default_factory=list)  # that the study no longer has
     previous_version: str | None = None
     version: str | None = None
     committed: bool = False
