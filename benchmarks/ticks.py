@@ -1,9 +1,12 @@
 """Simulated ticks to daily measures, beside pandas and DuckDB.
 
-    python -m benchmarks.ticks [--millions 20] [--formats parquet csv] [--no-peers]
+    python -m benchmarks.ticks [--millions 20] [--formats parquet csv] [--peers pandas duckdb] [--repeats 2]
 
 Each contender runs in a process of its own, so that its peak memory is its own. The peers compute only 5-minute
 realized variance and bipower variation. We also clean the ticks, and compute every other measure.
+
+The first pass is what a backfill pays. A warm pass reuses memory that the process already holds, which spares pandas,
+with over a gigabyte to obtain, far more than it spares us.
 """
 
 from benchmarks.timing import describe_machine  # isort: skip
@@ -20,6 +23,7 @@ import numpy as np
 
 TICKS_A_DAY = 80_000
 ZONE, HOURS = "America/New_York", "09:30-16:00"
+PEERS = ["pandas", "pandas_cleaning", "duckdb", "decoding"]
 TARGETS = {"parquet": 2.5, "csv": 1.0}
 
 
@@ -106,6 +110,16 @@ def with_duckdb(path):
         return connection.execute(query, [path]).fetchnumpy()["rv"]
 
 
+def with_decoding(path):
+    """Polars reads the two columns, and nothing is computed. No method that reads with Polars can be quicker."""
+    import polars as pl
+
+    frame = pl.scan_csv(path, infer_schema=False) if path.endswith(".csv") else pl.scan_parquet(path)
+    for _ in frame.select("timestamp", "price").collect_batches():
+        pass
+    return np.empty(0)
+
+
 def _peak_megabytes():
     """`getrusage` would report the parent's peak too, which a child process inherits on Linux."""
     status = Path("/proc/self/status")
@@ -116,20 +130,25 @@ def _peak_megabytes():
     return next(int(line.split()[1]) for line in status.read_text().splitlines() if line.startswith("VmHWM")) / 1e3
 
 
-def contend(name, warm_up, path):
+def contend(name, warm_up, path, repeats):
     """Runs in the contender's process. A small file first pays for imports and for loading kernels."""
     function = globals()[f"with_{name}"]
     function(warm_up)
-    started = time.process_time()
-    rv = function(path)
-    print(json.dumps({"seconds": time.process_time() - started, "megabytes": _peak_megabytes(), "rv": rv.tolist()}))
+    seconds = []
+    for _ in range(1 + int(repeats)):
+        started = time.process_time()
+        rv = function(path)
+        seconds.append(time.process_time() - started)
+    print(json.dumps({"seconds": seconds, "megabytes": _peak_megabytes(), "rv": rv.tolist()}))
 
 
 def main(arguments=()):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--millions", type=float, default=20)
     parser.add_argument("--formats", nargs="+", choices=list(TARGETS), default=list(TARGETS))
-    parser.add_argument("--no-peers", action="store_true", help="pandas needs about 100 MB a million ticks")
+    parser.add_argument("--peers", nargs="*", choices=PEERS, default=PEERS, help="pandas needs 100 MB a million ticks")
+    parser.add_argument("--no-peers", action="store_const", dest="peers", const=[])
+    parser.add_argument("--repeats", type=int, default=1, help="warm passes, but not of the two slowest peers")
     options = parser.parse_args(arguments)
     for suffix in options.formats:
         with tempfile.TemporaryDirectory(prefix="volspill-") as folder:
@@ -137,17 +156,22 @@ def main(arguments=()):
             write_ticks(warm_up, TICKS_A_DAY)
             write_ticks(path, int(options.millions * 1e6))
             runs = {}
-            for name in ["volspill"] if options.no_peers else ["volspill", "pandas", "pandas_cleaning", "duckdb"]:
+            for name in ["volspill", *options.peers]:
                 code = f"import sys; from benchmarks.ticks import contend; contend({name!r}, *sys.argv[1:])"
-                runs[name] = json.loads(subprocess.check_output([sys.executable, "-c", code, warm_up, path]))
+                repeats = 0 if name in ("pandas_cleaning", "duckdb") else options.repeats
+                command = [sys.executable, "-c", code, warm_up, path, str(repeats)]
+                runs[name] = json.loads(subprocess.check_output(command))
         ours = runs.pop("volspill")
-        print(f"{options.millions:g} million ticks from {suffix}: {ours['seconds']:.3g} s, {ours['megabytes']:.0f} MB")
+        first, *warm = ours["seconds"]
+        print(f"{options.millions:g} million ticks from {suffix}: {first:.3g} s, {ours['megabytes']:.0f} MB")
         for name, run in runs.items():
-            np.testing.assert_allclose(ours["rv"], run["rv"], rtol=0.02)  # we take the median of repeated stamps
+            if run["rv"]:  # we take the median of repeated stamps
+                np.testing.assert_allclose(ours["rv"], run["rv"], rtol=0.02)
             goal = f" (target {TARGETS[suffix]})" if name.startswith("pandas") else ""
-            ratio = run["seconds"] / ours["seconds"]
-            title = name.replace("_", " with ")
-            print(f"  {title} {run['seconds']:.3g} s, {run['megabytes']:.0f} MB; {ratio:.2f} times{goal}")
+            (seconds, *again), title = run["seconds"], name.replace("_", " with ")
+            print(f"  {title} {seconds:.3g} s, {run['megabytes']:.0f} MB; {seconds / first:.2f} times{goal}")
+            if again:
+                print(f"    warm, {min(again):.3g} s against {min(warm):.3g} s; {min(again) / min(warm):.2f} times")
 
 
 if __name__ == "__main__":

@@ -34,6 +34,16 @@ def test_the_screen_misses_no_outlier(count, limit):
     assert found.tolist() == naive.outliers(prices.tolist(), limit, 0.01)
 
 
+@pytest.mark.parametrize("limit", [6, 10])
+def test_the_screen_misses_no_outlier_that_small_steps_lead_to(limit):
+    prices = 7 + np.random.default_rng(0).normal(0, 1e-6, 900).cumsum()
+    for centre, width in ((25, 1), (150, 6), (280, 2), (420, 5), (537, 3), (700, 4), (874, 1)):
+        prices += 1.1e-3 * np.maximum(0, 1 - np.abs(np.arange(900) - centre) / width)
+    found = cleaning.find_outliers(prices, float(limit), 1e-3)
+    assert found[[25, 280, 537, 700, 874]].all()
+    assert found.tolist() == naive.outliers(prices.tolist(), limit, 1e-3)
+
+
 def test_a_lasting_jump_and_a_bounce_are_not_outliers():
     prices = np.repeat([7.0, 7.2], 100)
     prices[40] += 2e-4
@@ -54,6 +64,7 @@ def test_grid_returns_match_their_twin_and_span_the_day(count, traded, offset):
     returns = realized.grid_returns(times, prices, HOURS, 5 * MINUTE, offset)
     assert_allclose(returns, naive.grid_returns(times, prices, HOURS, 5 * MINUTE, offset))
     assert returns.sum() == pytest.approx(prices[-1] - prices[0])
+    assert realized.longest_silence(times, HOURS) == naive.longest_silence(times, HOURS)
 
 
 def test_measures_match_their_twins():
@@ -82,6 +93,13 @@ def test_truncation_matches_its_twin(whole_sample):
     continuous, jumps, _ = continuous_variance(returns, counts, 3.0, whole_sample)
     assert_allclose(continuous, naive.continuous_variance(days, 3, whole_sample))
     assert_allclose(continuous + jumps, [day @ day for day in days])
+
+
+def test_the_threshold_does_not_ratchet_down_under_constant_volatility():
+    """A normal variable has 98.0% of its variance within 3 x 78^0.01 standard deviations."""
+    returns = np.random.default_rng(0).normal(size=(4000, 78))
+    continuous, jumps, _ = continuous_variance(returns, np.full(4000, 78), 3.0, False)
+    assert 0.96 < continuous[2000:].sum() / (continuous + jumps)[2000:].sum() < 0.98
 
 
 def test_truncation_recovers_from_a_leap_in_volatility_and_from_a_frozen_day():

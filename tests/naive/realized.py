@@ -40,6 +40,10 @@ def grid_returns(times, prices, hours, step, offset=0):
     return np.diff(sampled)
 
 
+def longest_silence(times, hours):
+    return max(max(np.diff([start, *(t for t in times if start <= t <= end), end])) for start, end in hours)
+
+
 def subsampled_variance(times, prices, hours, step, grids):
     return mean(sum(grid_returns(times, prices, hours, step, g * step // grids) ** 2) for g in range(grids))
 

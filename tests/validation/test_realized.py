@@ -28,6 +28,18 @@ def spy_errors(folder, measures):
     return errors, pd.concat([errors["2019-03-11":"2019-03-29"], errors["2019-10-28":"2019-11-01"]])
 
 
+def continuous_share(measures):
+    split = vs.realized_variance(measures)
+    return (split["continuous_variance"].sum() / (split["continuous_variance"] + split["jump_variance"]).sum()).item()
+
+
+def jumpless(measures):
+    """With simulated normal returns, whose variance on each day is its bipower variation."""
+    returns = measures["returns"]
+    noise = returns * 0 + np.random.default_rng(0).standard_normal(returns.shape)
+    return measures.assign(returns=noise * np.sqrt(measures["bv"] / returns.count("interval")))
+
+
 def test_minute_bars_match_oxford_man_and_spy(folder):
     clocks = {"*2019.zip": {"timezone": "Europe/London", "clock_offset": "-5h"}}
     measures = vs.realized_measures(folder / "spx_minutes", clocks=clocks, **BARS)
@@ -37,7 +49,10 @@ def test_minute_bars_match_oxford_man_and_spy(folder):
     split = vs.realized_variance(measures, overnight="scale")
     print(f"\n{int(measures['rv'].count())} days; correlation with Oxford-Man: rv {rv:.4f}, bv {bv:.4f}")
     print(f"median error against SPY: {errors.median():.2%}; on {len(odd_weeks)} odd days {odd_weeks.median():.2%}")
-    print(f"continuous share {(split['continuous_variance'].sum() / measures['rv'].sum()).item():.3f}")
+    print(
+        f"continuous share {continuous_share(measures):.3f}; without jumps {continuous_share(jumpless(measures)):.3f}"
+    )
+    print(f"bipower share {(measures['bv'].sum() / measures['rv'].sum()).item():.3f}")
     print(f"overnight scale {split['overnight_scale'][-1].item():.3f}")
     assert measures["rv"].count() == 503 and len(odd_weeks) == 20
     assert min(rv, bv) >= 0.995

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing
+from itertools import pairwise
 from pathlib import Path
 from typing import Generic, TypeVar
 
@@ -105,13 +106,17 @@ class _Days(Generic[Result]):
         if self.folder is not None and day in self.saved:
             with (self.folder / str(day)).open("rb") as file:
                 pieces += [Ticks(*(np.load(file) for _ in Ticks._fields)) for _ in range(self.saved[day])]
-        self.results[day] = self.measure(day, self.origins[day], _joined(pieces).in_order())
+        self.results[day] = self.measure(day, self.origins[day], _joined(pieces))
 
 
 def _joined(pieces: list[Ticks]) -> Ticks:
+    """Pieces that are each in order, as one that is."""
+    if len(pieces) == 1:  # read-only arrays are copied, or the kernels would be compiled again for them
+        return Ticks(*(array if array.flags.writeable else array.copy() for array in pieces[0]))
     if any(len(piece.seconds) for piece in pieces):  # one file of bars may have opens, and another none
         pieces = [p if len(p.seconds) else p._replace(seconds=np.full(len(p.times), np.nan)) for p in pieces]
-    return Ticks(*map(np.concatenate, zip(*pieces, strict=True)))
+    whole = Ticks(*map(np.concatenate, zip(*pieces, strict=True)))
+    return whole if all(a.times[-1] <= b.times[0] for a, b in pairwise(pieces)) else whole.in_order()
 
 
 def _refuse_mixing(day: int, first: Origin, second: Origin) -> None:

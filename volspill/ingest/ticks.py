@@ -14,7 +14,7 @@ from volspill.errors import InputError, suggest
 from volspill.ingest.cells import parse_numbers
 from volspill.ingest.sessions import Schedule
 from volspill.ingest.tables import FileFormat, Stream
-from volspill.ingest.timestamps import BATCH_ROWS, Clock, Length, StampReader, nanoseconds, to_utc
+from volspill.ingest.timestamps import BATCH_ROWS, Clock, Length, StampReader, joined_chunks, nanoseconds, to_utc
 
 Records = Literal["trades", "quotes", "bars"]
 
@@ -119,12 +119,15 @@ def read_ticks(
     wanted = [*stamps.columns, *(column for _, column, _ in checks), *filter(None, [chooser.column]), *values]
     for batch in table.rows(wanted).collect_batches(chunk_size=BATCH_ROWS):
         batch = chooser.select(batch)
-        numbers = [parse_numbers(batch[name], form.decimal, table.decimal) for name in values]
-        if numbers[0].null_count() and (written := batch[stamps.columns[-1]]).dtype == pl.String:
-            is_record = numbers[0].is_not_null() | written.str.contains(r"^\s*\d")  # and not a note or a blank row
-            batch, numbers = batch.filter(is_record), [column.filter(is_record) for column in numbers]
         if batch.is_empty():
             continue
+        numbers, valid = zip(*(_prices(batch[name], table) for name in values), strict=True)
+        if not valid[0] and (written := batch[stamps.columns[-1]]).dtype == pl.String:
+            # Notes and blank rows are no records.
+            is_record = ~np.isnan(numbers[0]) | written.str.contains(r"^\s*\d").fill_null(False).to_numpy()
+            batch, numbers = batch.filter(is_record), tuple(column[is_record] for column in numbers)
+            if batch.is_empty():
+                continue
         times, zoned = stamps.read(batch)
         times, unclear = times - offset if offset else times, None
         schedule.expect(int(times[0]))
@@ -132,16 +135,26 @@ def read_ticks(
             times, unclear = to_utc(times, clock.timezone or schedule.zone)
         if (zoned or clock.timezone) and schedule.zone is None:
             raise InputError(f"The stamps of {table.name} have a time zone, but hours has none. Set exchange_timezone.")
-        prices, *others = (column.to_numpy() for column in numbers)
+        prices, *others = numbers
         flags = np.zeros(len(times), np.uint8)
         for rule, column, is_kept in reversed(checks):
             flags[~_by_code(batch[column], is_kept)] = RECORD_RULES.index(rule) + 1
-        for positive in (prices, *others) if records == "quotes" else (prices,):
-            if not positive.min() > 0:
-                flags[~(positive > 0)] = RECORD_RULES.index("bad_price") + 1
+        for side in range(2 if records == "quotes" else 1):
+            if not valid[side]:
+                flags[~(numbers[side] > 0)] = RECORD_RULES.index("bad_price") + 1
         if unclear is not None:
             flags[unclear] = RECORD_RULES.index("unclear_time") + 1
         yield Origin(table.name, records, chooser.found), Ticks(times, prices, (*others, np.empty(0))[0], flags)
+
+
+def _prices(cells: pl.Series, table: Stream) -> tuple[NDArray[np.float64], bool]:
+    """A column's numbers, NaN where missing, and whether all are positive."""
+    if cells.dtype == pl.Float64:
+        values = joined_chunks(cells)
+        if 0 < values.min() <= values.max() < np.inf:
+            return values, True
+    values = joined_chunks(parse_numbers(cells, table.format.decimal, table.decimal))
+    return values, bool(values.min() > 0)
 
 
 def _price_columns(table: Stream, form: TickFormat) -> tuple[Records, list[str]]:

@@ -1,5 +1,6 @@
 """Timestamps in any usual spelling, as nanoseconds since 1970 in UTC."""
 
+import functools
 import re
 from typing import Annotated, Any, NamedTuple
 
@@ -28,6 +29,7 @@ _SPREADSHEET_1970 = 25569
 _NOT_A_TIME = "is not a timestamp. Write it as 2018-01-02 09:30:00.125, or set timestamp_format."
 
 
+@functools.lru_cache
 def nanoseconds(duration: str) -> int:
     """The length of "5m", "30s", "-5h" or "+5h30m"."""
     text = duration.replace(" ", "").lower()
@@ -85,6 +87,11 @@ def to_utc(local: Integers, zone: str | None) -> tuple[Integers, NDArray[np.bool
         return exact.to_numpy(), None
     before = offsets.forward_fill().backward_fill().to_numpy()[(local - days[0]) // DAY - 1]
     return exact.fill_null(pl.Series(local + before)).to_numpy(), exact.is_null().to_numpy()
+
+
+def joined_chunks(numbers: pl.Series) -> NDArray[Any]:
+    """A writable copy. NumPy joins the chunks several times faster than Polars does."""
+    return np.concatenate([chunk.to_numpy() for chunk in numbers.get_chunks()])
 
 
 class StampReader:
@@ -203,10 +210,17 @@ class StampReader:
 
 
 def _split(text: pl.Series) -> tuple[Integers, NDArray[np.uint8], Integers]:
-    array = (text.fill_null("") if text.null_count() else text).to_arrow(compat_level=pl.CompatLevel.oldest())
-    _, offsets, content = array.buffers()
-    ends = np.frombuffer(offsets, np.int64)[array.offset : array.offset + len(array) + 1]
-    return split_stamps(np.frombuffer(content or b"", np.uint8), ends)
+    """`split_stamps`, a chunk at a time, which spares Polars a copy."""
+    parts, first = [], 0
+    for chunk in (text.fill_null("") if text.null_count() else text).get_chunks():
+        array = chunk.to_arrow(compat_level=pl.CompatLevel.oldest())
+        _, offsets, content = array.buffers()
+        ends = np.frombuffer(offsets, np.int64)[array.offset : array.offset + len(array) + 1]
+        parts.append(split_stamps(np.frombuffer(content or b"", np.uint8), ends))
+        parts[-1][2][:, 0] += first
+        first += len(array)
+    clocks, forms, runs = map(np.concatenate, zip(*parts, strict=True))
+    return clocks, forms, runs
 
 
 def _distinct_dates(text: pl.Series, runs: Integers) -> tuple[list[tuple[str, str | None]], Integers]:
@@ -223,11 +237,12 @@ def _from_datetimes(values: pl.Series, cells: pl.Series) -> Stamps:
     unit = {"ns": 1, "us": 10**3, "ms": 10**6}[values.dtype.time_unit]
     if values.null_count():
         refuse(cells, values.is_null(), "is not a timestamp. Give the time, or remove the row.")
-    counts = values.to_physical().to_numpy()
+    counts = joined_chunks(values.to_physical())
     if not _EARLIEST // unit < counts.min() <= counts.max() < _LATEST // unit:
         wild = (counts <= _EARLIEST // unit) | (counts >= _LATEST // unit)
         refuse(cells.cast(pl.String), pl.Series(wild), "is not a time from 1700 to 2250. Correct it.")
-    return Stamps(counts * unit if unit > 1 else counts, values.dtype.time_zone is not None)
+    counts *= unit
+    return Stamps(counts, values.dtype.time_zone is not None)
 
 
 def _from_numbers(cells: pl.Series, first: float, from_excel: bool) -> Stamps:

@@ -16,7 +16,8 @@ _PARZEN = 3.5134  # the constant in the best bandwidth of this kernel
 
 
 @kernel
-def _count_up_to(times: Array, point: int) -> int:
+def count_up_to(times: Array, point: int) -> int:
+    """How many of the `times` are at or before `point`."""
     low, high = 0, times.shape[0]
     while low < high:
         middle = (low + high) // 2
@@ -37,12 +38,12 @@ def grid_returns(times: Array, prices: Array, hours: Array, step: int, offset: i
     count, previous = -1, 0.0
     for part in range(hours.shape[0]):
         point, end = hours[part, 0], hours[part, 1]
-        first = _count_up_to(times, point - 1)
-        if first == _count_up_to(times, end):
+        first = count_up_to(times, point - 1)
+        if first == count_up_to(times, end):
             first = 0
         following = point + (offset if offset > 0 else step)
         while True:
-            price = prices[max(_count_up_to(times, point) - 1, first)]
+            price = prices[max(count_up_to(times, point) - 1, first)]
             if count >= 0:
                 returns[count] = price - previous
             count, previous = count + 1, price
@@ -50,6 +51,19 @@ def grid_returns(times: Array, prices: Array, hours: Array, step: int, offset: i
                 break
             point, following = min(following, end), following + step
     return returns[:count]
+
+
+@kernel
+def longest_silence(times: Array, hours: Array) -> int:
+    """The longest stretch of trading time without a price."""
+    longest = 0
+    for part in range(hours.shape[0]):
+        start, end = hours[part, 0], hours[part, 1]
+        own = times[count_up_to(times, start - 1) : count_up_to(times, end)]
+        longest = max(longest, max(own[0] - start, end - own[-1]) if own.shape[0] else end - start)
+        for i in range(own.shape[0] - 1):
+            longest = max(longest, own[i + 1] - own[i])
+    return longest
 
 
 @kernel
@@ -115,9 +129,11 @@ def parzen_kernel(returns: Array, bandwidth: int) -> float:
 def realized_kernel(times: Array, prices: Array, hours: Array) -> float:
     """Barndorff-Nielsen, Hansen, Lunde and Shephard (2009), on the last price of each second, as in their data."""
     kept, n = np.empty(times.shape[0]), 0
-    second = times[0] // SECOND
+    second = np.uint64(0)  # from the first one; unsigned, which is quicker to divide and to index by
+    origin = times[0] // SECOND * SECOND
     for i in range(times.shape[0]):
-        n, second = n + (times[i] // SECOND != second), times[i] // SECOND
+        now = np.uint64(times[i] - origin) // np.uint64(SECOND)
+        n, second = n + (now != second), now
         kept[np.uint64(n)] = prices[i]
     n += 1
     if n < 5:

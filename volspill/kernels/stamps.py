@@ -8,6 +8,9 @@ LOCAL, ZONED, NO_TIME, UNREADABLE = range(4)  # the forms of a stamp
 _ZERO, _COLON, _SPACE, _POINT, _COMMA, _PLUS, _MINUS = (ord(mark) for mark in "0: .,+-")
 _A, _M, _P, _Z, _U, _T, _C, _G = (ord(letter) for letter in "ampzutcg")
 _LOWER = 32  # the bit that makes an ASCII letter lower case
+_ONES, _ZEROS, _MIDNIGHT = (int.from_bytes(word, "little") for word in (b"\1" * 8, b"00000000", b"00:00:00"))
+_DIGIT_ROOM = np.uint64((127 - 9) * _ONES)
+_CLOCK_ROOM = np.uint64(127 * _ONES - int.from_bytes(bytes([2, 9, 0, 5, 9, 0, 5, 9]), "little"))
 
 
 @kernel
@@ -103,18 +106,73 @@ def _clock(text: Array, at: int, end: int) -> tuple[int, int]:
 
 
 @kernel
+def _word(text: Array, at: int) -> int:
+    """Eight bytes as one number, the first lowest. This compiles to a single load."""
+    word = 0
+    for i in range(8):  # an unsigned index needs no test for a negative one
+        word |= np.int64(text[np.uint64(at + i)]) << 8 * i
+    return word
+
+
+@kernel
+def _plain_clock(clock: int, fraction: int) -> int:
+    """Nanoseconds from the words "HH:MM:SS" and "ffffffff", or -1 if they are anything else."""
+    clock, fraction = clock ^ _MIDNIGHT, fraction ^ _ZEROS
+    # Adding sets the top bit of each byte that is above its limit.
+    above = np.int64((np.uint64(clock) + _CLOCK_ROOM) | (np.uint64(fraction) + _DIGIT_ROOM))
+    if (clock | fraction | above) >> 7 & _ONES:
+        return -1
+    clock = 10 * clock + (clock >> 8)
+    seconds = 3600 * (clock & 255) + 60 * (clock >> 24 & 255) + (clock >> 48 & 255)
+    fraction = (10 * fraction + (fraction >> 8)) & 0x00FF00FF00FF00FF
+    fraction = (100 * fraction + (fraction >> 16)) & 0x0000FFFF0000FFFF
+    fraction = (10000 * fraction + (fraction >> 32)) & 0xFFFFFFFF
+    return 1_000_000_000 * seconds + 10 * fraction if seconds < 86400 else -1
+
+
+@kernel
+def _read_plain(text: Array, offsets: Array, date: int, length: int, clocks: Array, forms: Array) -> int:
+    """Read stamps while they are the `length` bytes at `date` and then HH:MM:SS, with up to nine decimals and
+    perhaps a Z, and say how many were. This is many times faster than `_clock`, which reads any spelling."""
+    for row in range(clocks.shape[0]):
+        start, at = offsets[row], offsets[row] + length
+        size = offsets[row + 1] - at
+        if size < 8 or at + 18 > text.shape[0] or length > 16:
+            return row
+        zoned = text[np.uint64(at + size - 1)] | _LOWER == _Z
+        size -= zoned
+        if not 8 <= size <= 18:
+            return row
+        odd = (_word(text, start) ^ _word(text, date)) & _first_bytes(length)
+        odd |= (_word(text, start + 8) ^ _word(text, date + 8)) & _first_bytes(length - 8)
+        fraction = ((_word(text, at + 9) ^ _ZEROS) & _first_bytes(size - 9)) ^ _ZEROS
+        last = np.int64(text[np.uint64(at + 17)]) - _ZERO if size == 18 else 0
+        clock = _plain_clock(_word(text, at), fraction)
+        if odd or clock < 0 or not 0 <= last <= 9 or (size > 8 and text[np.uint64(at + 8)] != _POINT):
+            return row
+        clocks[row], forms[row] = clock + last, ZONED if zoned else LOCAL
+    return len(clocks)
+
+
+@kernel
+def _first_bytes(count: int) -> int:
+    """The mask of a word's first `count` bytes."""
+    return (1 << 8 * max(count, 0)) - 1 if count < 8 else -1
+
+
+@kernel
 def split_stamps(text: Array, offsets: Array) -> tuple[Array, Array, Array]:
     """For the stamps text[offsets[i]:offsets[i + 1]]: each one's time of day and form; then, for each run of stamps
     that share a date, its first row, the date's length in bytes and the date's hash (FNV-1a)."""
     n = offsets.shape[0] - 1
     clocks, forms = np.zeros(n, np.int64), np.empty(n, np.uint8)
     runs = np.empty((n, 3), np.int64)
-    count = before = length = 0
-    for row in range(n):
+    row = count = before = length = 0
+    while row < n:
         start, end = offsets[row], offsets[row + 1]
         differs = not 0 < length < end - start
         if not differs:
-            for i in range(length):  # an unsigned index needs no test for a negative one
+            for i in range(length):
                 differs |= text[np.uint64(start + i)] != text[np.uint64(before + i)]
         if differs:
             before, length = start, _time_start(text, start, end) - start
@@ -123,24 +181,14 @@ def split_stamps(text: Array, offsets: Array) -> tuple[Array, Array, Array]:
                 key = (key ^ np.uint64(text[start + i])) * np.uint64(0x100000001B3)
             runs[count, 0], runs[count, 1], runs[count, 2] = row, length, np.int64(key)
             count += 1
-        at = start + length
-        # Plain HH:MM:SS.fff is read here, several times faster than `_clock` reads any spelling.
-        if 8 <= end - at <= 18:
-            clock, plain = 0, text[np.uint64(at + 2)] == _COLON and text[np.uint64(at + 5)] == _COLON
-            for i in range(3):
-                tens, units = text[np.uint64(at + 3 * i)] - _ZERO, text[np.uint64(at + 3 * i + 1)] - _ZERO
-                plain &= (0 <= tens <= 5) & (0 <= units <= 9)
-                clock = 60 * clock + 10 * tens + units
-            plain &= clock < 86400 and (at + 8 == end or text[np.uint64(at + 8)] == _POINT)
-            for i in range(9):
-                digit = text[np.uint64(at + 9 + i)] - _ZERO if at + 9 + i < end else 0
-                plain &= 0 <= digit <= 9
-                clock = 10 * clock + digit
+        if row % 16 == 0:  # seldom, so that other spellings lose little by the attempt
+            plain = _read_plain(text, offsets[row:], before, length, clocks[row:], forms[row:])
+            row += plain
             if plain:
-                clocks[row], forms[row] = clock, LOCAL
                 continue
-        if at < end:
-            clocks[row], forms[row] = _clock(text, at, end)
+        if start + length < end:
+            clocks[row], forms[row] = _clock(text, start + length, end)
         else:
             forms[row], length = NO_TIME, 0
+        row += 1
     return clocks, forms, runs[:count]

@@ -4,6 +4,7 @@ import os
 from functools import partial
 from typing import Any, Literal
 
+import numpy as np
 import xarray as xr
 
 from volspill.errors import InputError, warn
@@ -14,7 +15,7 @@ from volspill.ingest.tick_days import Opener
 from volspill.ingest.ticks import Symbol
 from volspill.models.realized.doubts import misplaced_hours, unusable
 from volspill.models.realized.measures import RealizedMeasures
-from volspill.models.realized.variance import realized_variance
+from volspill.models.realized.variance import RealizedVariance, valued_days
 
 
 def realized_measures(
@@ -47,14 +48,19 @@ def realized_measures(
         raise InputError(f"{name} holds no records" + (f' of "{symbol}". Check symbol.' if symbol else "."))
     for doubt in unusable(result) + misplaced_hours(result, schedule.as_listed()):
         warn(doubt)
-    whole = realized_variance(result[["rv", "open", "close", "status"]], overnight=overnight).isel(market=0, drop=True)
-    result["overnight_return"] = whole["overnight_return"].reindex_like(result["rv"])
-    if overnight == "add":
-        result["rv"] = whole["rv"].reindex_like(result["rv"])
-        status = whole["status"].reindex_like(result["rv"], fill_value=0)
-        result["status"] = result["status"].copy(data=(result["status"] | status).to_numpy())
+    _add_nights(result, overnight)
     given = method.model_dump(include={"calendar", "hours", "timezone", "clock_offset", "stamped"}, exclude_none=True)
     return result.assign_attrs(given, overnight=overnight)
+
+
+def _add_nights(result: xr.Dataset, overnight: Literal["omit", "add"]) -> None:
+    values = {role: result[role].to_numpy() for role in ("rv", "open", "close", "status")}
+    whole = RealizedVariance(overnight=overnight).estimate(valued_days(result["date"].to_numpy(), values))
+    valued = ~np.isnan(values["rv"])
+    for name in ("overnight_return", "rv", "status") if overnight == "add" else ("overnight_return",):
+        filled = values.get(name, np.full(len(valued), np.nan)).copy()
+        filled[valued] = whole[name].to_numpy()
+        result[name] = ("date", filled, whole[name].attrs)
 
 
 def _tables(ticks: Any, method: RealizedMeasures, symbol: Symbol) -> list[Opener]:

@@ -14,8 +14,14 @@ from volspill.ingest.sessions import DAY, MOST_PARTS, Schedule, TradingHours
 from volspill.ingest.tick_days import Opener, measure_days
 from volspill.ingest.ticks import Origin, Symbol, TickFormat, Ticks
 from volspill.ingest.timestamps import Length, nanoseconds
-from volspill.kernels.jit import Array
-from volspill.kernels.realized import POWER_MEASURES, grid_returns, power_measures, realized_kernel, subsampled_variance
+from volspill.kernels.realized import (
+    POWER_MEASURES,
+    grid_returns,
+    longest_silence,
+    power_measures,
+    realized_kernel,
+    subsampled_variance,
+)
 from volspill.kernels.status import BAD_VALUE, LONG_GAP, MARKET_CLOSED, PAST_CALENDAR, TOO_FEW_OBSERVATIONS
 from volspill.models.realized.cleaning import RULES, Cleaning, bar_length, clean_day
 from volspill.models.results import Variable, label, status_variable
@@ -105,8 +111,8 @@ class RealizedMeasures(Cleaning, TradingHours, TickFormat):
             )
         returns = grid_returns(times, prices, hours, step, 0)
         row |= zip(POWER_MEASURES, power_measures(returns).tolist(), strict=True)
-        statistic = _jump_statistic(row["rv"], row["bv"], row["tripower_quarticity"], len(returns))
-        status |= LONG_GAP * (_longest_silence(times, hours) > max(bar, nanoseconds(self.max_silence)))
+        statistic = jump_statistic(row["rv"], row["bv"], row["tripower_quarticity"], len(returns))
+        status |= LONG_GAP * (longest_silence(times, hours) > max(bar, nanoseconds(self.max_silence)))
         return row | {
             "rv_subsampled": subsampled_variance(times, prices, hours, step, self.subsamples),
             "realized_kernel": realized_kernel(times, prices, hours),
@@ -124,21 +130,9 @@ def _price(log_price: float) -> float:
     return float(f"{math.exp(log_price):.12g}")
 
 
-def _jump_statistic(rv: float, bv: float, tripower: float, n: int) -> float:
+def jump_statistic(rv: float, bv: float, tripower: float, n: int) -> float:
     """The ratio statistic of Barndorff-Nielsen and Shephard (2006), as adjusted by Huang and Tauchen (2005)."""
     if n < 3 or not rv > 0:
         return math.nan
     bv *= n / (n - 1)
     return (1 - bv / rv) / math.sqrt(_RATIO_VARIANCE / n * max(1.0, tripower / bv**2 if bv else 0.0))
-
-
-def _longest_silence(times: Array, hours: Array) -> int:
-    """The longest stretch of trading time without a price."""
-    longest = 0
-    for start, end in hours:
-        part = times[np.searchsorted(times, start) : np.searchsorted(times, end, "right")]
-        if not len(part):
-            longest = max(longest, end - start)
-        else:
-            longest = max(longest, part[0] - start, end - part[-1], np.diff(part).max(initial=0))
-    return int(longest)

@@ -33,6 +33,28 @@ _VARIABLES = {
 }
 
 
+def trading_days(inputs: Mapping[str, xr.DataArray], market: str) -> xr.Dataset:
+    """One market's `valued_days`."""
+    dates = inputs["rv"]["date"].to_numpy()
+    values = {role: data.sel(market=market).reindex(date=dates).to_numpy() for role, data in inputs.items()}
+    for role in ("rv", "open", "close"):
+        if (bad := values[role] < 0 if role == "rv" else values[role] <= 0).any():
+            date = show_date(dates[bad.argmax()])
+            raise InputError(f"{role}: {market} is {values[role][bad][0]:g} on {date}, but it must be positive.")
+    return valued_days(dates, values)
+
+
+def valued_days(dates: Array, values: Mapping[str, Array]) -> xr.Dataset:
+    """The `ROLES` on the days that have a value, with `skips` where a session before lacks one."""
+    status = np.nan_to_num(values.get("status", np.zeros(len(dates)))).astype(np.int32)
+    usable = ~np.isnan(values["rv"] + values["open"] + values["close"])
+    lost = np.cumsum(~usable & ((status & TOO_FEW_OBSERVATIONS > 0) | ~np.isnan(values["rv"])))[usable]
+    kept = {role: array[usable] for role, array in {**values, "status": status}.items()}
+    kept["skips"] = np.diff(lost, prepend=lost[:1]) > 0
+    arrays = {role: (("date", "interval")[: array.ndim], array) for role, array in kept.items()}
+    return xr.Dataset(arrays, {"date": dates[usable]})
+
+
 class RealizedVariance(Settings):
     """The settings of `realized_variance`, and its computation for one market."""
 
@@ -42,24 +64,8 @@ class RealizedVariance(Settings):
     truncation: float = Field(3, gt=0)
     max_gap: PositiveInt = 14
 
-    def trading_days(self, inputs: Mapping[str, xr.DataArray], market: str) -> xr.Dataset:
-        """One market's series on the days that have a value, with `skips` where a session before lacks one."""
-        dates = inputs["rv"]["date"].to_numpy()
-        own = {role: data.sel(market=market, drop=True).reindex(date=dates) for role, data in inputs.items()}
-        values = {role: data.to_numpy() for role, data in own.items()}
-        for role in ("rv", "open", "close"):
-            if (bad := values[role] < 0 if role == "rv" else values[role] <= 0).any():
-                date = show_date(dates[bad.argmax()])
-                raise InputError(f"{role}: {market} is {values[role][bad][0]:g} on {date}, but it must be positive.")
-        status = np.nan_to_num(values.pop("status", np.zeros(len(dates)))).astype(np.int32)
-        usable = ~np.isnan(values["rv"] + values["open"] + values["close"])
-        lost = np.cumsum(~usable & ((status & TOO_FEW_OBSERVATIONS > 0) | ~np.isnan(values["rv"])))[usable]
-        arrays = {role: (own[role].dims, array[usable]) for role, array in values.items()}
-        arrays |= {"status": (("date",), status[usable]), "skips": (("date",), np.diff(lost, prepend=lost[:1]) > 0)}
-        return xr.Dataset(arrays, {"date": dates[usable]})
-
     def estimate(self, days: xr.Dataset) -> xr.Dataset:
-        """The results on every one of a market's `trading_days`."""
+        """The results on every one of a market's `valued_days`."""
         dates, rv, status = days["date"].to_numpy(), days["rv"].to_numpy(), days["status"].to_numpy().copy()
         night, gaps = np.full(len(rv), np.nan), days["skips"].to_numpy().copy()
         night[1:] = np.log(days["open"].to_numpy()[1:] / days["close"].to_numpy()[:-1])
@@ -92,7 +98,7 @@ class RealizedVariance(Settings):
 
     def estimate_markets(self, inputs: Mapping[str, xr.DataArray]) -> xr.Dataset:
         markets = markets_of(inputs["rv"])
-        return join_markets({market: self.estimate(self.trading_days(inputs, market)) for market in markets})
+        return join_markets({market: self.estimate(trading_days(inputs, market)) for market in markets})
 
     def _scale(self, rv: Array, night: Array, counted: Array) -> Array:
         """Raczko's (2015) constant proportion: 1 + the squared overnight returns over the realized variances."""

@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from volspill.kernels.jit import Array
 from volspill.models.panel import markets_of
-from volspill.models.realized.variance import ROLES, RealizedVariance, as_inputs
+from volspill.models.realized.variance import ROLES, RealizedVariance, as_inputs, trading_days
 from volspill.tasks.references import Reference
 from volspill.tasks.step import Context, FitStep, Inputs, Recursive, RowStep, Timing, WholeSample
 
@@ -37,7 +37,7 @@ class RealizedVarianceStep(RealizedVariance, RowStep, FitStep):
         series = as_inputs(inputs)
         if self.sample == "whole_sample":
             return xr.Dataset(dict(zip(series, xr.align(*series.values(), join="left"), strict=True)))
-        return self.trading_days(series, markets_of(series["rv"])[0])
+        return trading_days(series, markets_of(series["rv"])[0])
 
     def compute(self, data: xr.Dataset, rows: Array, context: Context) -> xr.Dataset:
         return self.estimate(data).isel(date=rows)
