@@ -35,16 +35,13 @@ def cholesky_impacts(covariance: Array) -> Array:
 def contributions(phi: Array, impacts: Array) -> Array:
     """sum_h (Phi_h B)_ij^2, the variance of receiver i due to shock j, as (window, receiver, source)."""
     windows, horizon, n, _ = phi.shape
-    result = np.zeros((windows, n, n))
-    response = np.empty(n)
+    sums = np.zeros((windows, n * n))
+    stacked, factors = np.ascontiguousarray(phi).reshape((windows, horizon * n, n)), np.ascontiguousarray(impacts)
+    responses = np.empty((horizon * n, n))
+    cells = responses.reshape((horizon, n * n))
     for w in range(windows):
+        np.dot(stacked[w], factors[w], responses)
         for h in range(horizon):
-            for i in range(n):
-                response[:] = 0.0
-                for k in range(n):
-                    a = phi[w, h, i, k]
-                    for j in range(n):
-                        response[j] += a * impacts[w, k, j]
-                for j in range(n):
-                    result[w, i, j] += response[j] * response[j]
-    return result
+            for cell in range(n * n):
+                sums[w, cell] += cells[h, cell] * cells[h, cell]
+    return sums.reshape((windows, n, n))

@@ -71,11 +71,9 @@ def _update_spread(spread: Array, row: Array, noise: Array, forgetting: float, s
     blocks, m = gains.shape
     k, growth = m // blocks, 1.0 / forgetting
     for i in range(blocks):
+        np.dot(row[:k], spread[i * k : (i + 1) * k], gains[i])
         for r in range(m):
-            value = 0.0
-            for c in range(k):
-                value += spread[r, np.uint64(i * k + c)] * row[c]
-            gains[i, r] = value * growth
+            gains[i, r] *= growth
         for j in range(i + 1):
             value = noise[i, j]
             for c in range(k):

@@ -122,9 +122,9 @@ def explosive(coefficients: Array) -> Array:
         for _ in range(40):
             np.dot(power, power, square)
             power, square = square, power
-            norm = 0.0
-            for value in power.ravel():
-                norm += value * value
+            norm, entries = 0.0, power.reshape(-1)
+            for c in range(entries.shape[0]):  # by index, so that the sum vectorises
+                norm += entries[c] * entries[c]
             if not 1.0 <= norm < 1e100:
                 break
         result[w] = norm >= 1.0

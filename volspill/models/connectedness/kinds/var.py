@@ -4,7 +4,7 @@ from typing import Literal
 
 from volspill.kernels.jit import Array
 from volspill.kernels.sliding import pivot_rows, window_products
-from volspill.kernels.var import lagged_rows, least_squares
+from volspill.kernels.var import lagged_rows
 from volspill.models.connectedness.autoregression import LeastSquares
 from volspill.models.connectedness.model import Representation, Resampler, Windows
 from volspill.models.connectedness.samples import window_series
@@ -36,8 +36,3 @@ def lagged_products(windows: Windows, lags: int) -> Array:
     ends, length = windows.ends - first - lags, windows.length - lags
     pivots = pivot_rows(windows.days[first + lags : stop], ends, length)
     return window_products(lagged_rows(windows.values[first:stop], lags), ends, pivots, length, True)
-
-
-def fit_var(windows: Windows, lags: int) -> tuple[Array, Array, Array]:
-    """Each window's coefficients (window, lag, receiver, source), residual covariance and status."""
-    return least_squares(lagged_products(windows, lags), windows.values.shape[1], windows.length - lags)
