@@ -9,7 +9,7 @@ from volspill.errors import AlignmentWarning, DataWarning, InputError
 from volspill.kernels.status import NO_DATA, TOO_FEW_OBSERVATIONS
 from volspill.models.panel import as_panel
 from volspill.models.transmission.flow_tables import flow_summary, flow_table
-from volspill.models.transmission.flows import flow_regressions
+from volspill.models.transmission.flows import FlowRegressions, flow_regressions
 from volspill.models.transmission.granger import granger
 from volspill.models.transmission.regimes import regimes
 from volspill.models.transmission.var import transmission_var
@@ -146,7 +146,7 @@ def test_flow_regressions_equal_the_twin(frame, rule, errors):
         lags=1,
         flow_lags=1,
         errors=errors,
-        hac_lags=2,
+        hac_lags=2 if errors == "hac" else None,
         periods={"late": ["2010-07-01", None]},
     )
     own = means["jrp"]
@@ -214,3 +214,16 @@ def test_regimes_recover_the_states_and_equal_the_twin():
             assert naive.regime_probabilities(values, *moved)[0] < likelihood
     assert result["status"].to_numpy().sum(axis=0).tolist() == [0, NO_DATA]
     assert "looks_ahead" in result["low_volatility"].attrs
+
+
+def test_a_weekly_flow_that_a_holiday_moves_keeps_its_lags(frame):
+    flows = noise(6, ["EU"], DATES[4::5])
+    moved = flows.set_axis(flows.index - pd.to_timedelta(1 * (np.arange(160) % 9 == 4), "D"))
+    data = FlowRegressions(source="US", flow_lags=2).arrange(moved, frame, None, None, None)
+    for lag in (1, 2):
+        assert_allclose(data["regressors"].sel(term=f"flow, lag {lag}").squeeze(), flows["EU"].shift(lag))
+
+
+def test_hac_lags_without_hac_errors_are_refused(frame):
+    with pytest.raises(InputError, match="hac_lags has no effect on robust errors"):
+        granger(frame, hac_lags=5)

@@ -88,8 +88,11 @@ class FlowRegressions(Regression):
         terms = [(f"{source} premium", "", by_premium([source] * len(names), 0))]
         for lag in range(1, self.lags + 1):
             terms.append((f"{source} premium, lag {lag}", "lag", by_premium([source] * len(names), lag)))
+        # A holiday moves a weekly flow's date by a day or two, so an earlier one is sought on both sides of its day.
+        centres = dates + np.timedelta64(3 if frequency == "weekly" else 0, "D")
         for lag in range(1, self.flow_lags + 1):
-            terms.append((f"flow, lag {lag}", "lag", means(panel, lag, "flows")[:, None]))
+            earlier = period_means(panel, *covered_days(centres, frequency, lag))
+            terms.append((f"flow, lag {lag}", "lag", earlier[:, None]))
         own = by_premium(["" if market == source and self.lags else market for market in markets], 1)
         if self.own_premium and not np.isnan(own).all():
             terms.append(("own premium, lag 1", "control", own))

@@ -1,11 +1,11 @@
 """What the Granger tests, the VAR and the flow regressions share: controls, their gaps, and least squares."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from volspill.errors import AlignmentWarning, InputError, suggest, warn
 from volspill.kernels.jit import Array
@@ -30,6 +30,12 @@ class Regression(ByPeriod):
     lagged: list[str] = []
     errors: Errors = "robust"
     hac_lags: int | None = Field(None, ge=0, le=1000)
+
+    @model_validator(mode="after")
+    def _lags_need_hac(self) -> Self:
+        if self.hac_lags is not None and self.errors != "hac":
+            raise InputError(f'hac_lags has no effect on {self.errors} errors. Set errors = "hac", or leave it out.')
+        return self
 
     def control_series(
         self, controls: Any, local_controls: Any, markets: Sequence[str]
