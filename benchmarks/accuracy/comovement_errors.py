@@ -24,10 +24,17 @@ def show(title, outcomes):
     print(f"{title}: {shares} of {len(outcomes)} runs", flush=True)
 
 
-def dcc_run(seed):
-    fit = dcc(dcc_returns(1500, 2, seed=seed)["returns"])
-    covered = [abs(fit[name] - truth) < 1.96 * fit[f"{name}_std_error"] for name, truth in (("a", 0.05), ("b", 0.9))]
-    return [*covered, fit["converged"], fit["constant_correlation_p_value"] < 0.05]
+def dcc_errors(runs=600):
+    fits = [dcc(dcc_returns(1500, 2, seed=seed)["returns"]) for seed in range(runs)]
+    outcomes = [[fit["converged"], fit["constant_correlation_p_value"] < 0.05] for fit in fits]
+    show("DCC: converged, constancy rejected", outcomes)
+    for name, truth in ("a", 0.05), ("b", 0.9):
+        estimates, errors = np.array([[fit[name], fit[f"{name}_std_error"]] for fit in fits]).T
+        print(
+            f"DCC's {name}: standard deviation {estimates.std():.4f}, or {stats.iqr(estimates, scale='normal'):.4f} "
+            f"from the quartiles; median standard error {np.nanmedian(errors):.4f}; "
+            f"covered {np.mean(abs(estimates - truth) < 1.96 * errors):.1%}"
+        )
 
 
 def constant_run(seed):
@@ -72,7 +79,7 @@ def main():
         # The variances are 1. Their moving apart lowers the shocks' correlation, which a long run gives.
         factor = np.linalg.cholesky(np.corrcoef(dcc_returns(50_000, 2, 0, 0, seed=-1)["returns"].to_numpy().T))
         show(f"95% response bands, coverage: {', '.join(ERRORS)}", [response_run(seed, factor) for seed in range(150)])
-        show("DCC: a covered, b covered, converged, constancy rejected", [dcc_run(seed) for seed in range(200)])
+        dcc_errors()
         show("Constant correlation, rejections at 5%", [constant_run(seed) for seed in range(200)])
 
 

@@ -13,7 +13,7 @@ from volspill.models.comovement.contagion import contagion_test
 from volspill.models.comovement.correlations import correlations
 from volspill.models.comovement.forbes_rigobon import forbes_rigobon
 from volspill.models.comovement.indicators import indicator_correlations
-from volspill.models.comovement.long_run import cosine_error, newey_west
+from volspill.models.comovement.long_run import block_length, cosine_error, effective_rows, newey_west
 from volspill.models.comovement.measures import Pair, correlate
 from volspill.models.premium import premium
 from volspill.models.seeding import random_stream
@@ -229,3 +229,12 @@ def test_forbes_rigobon_tells_interdependence_from_contagion():
 def test_the_forbes_rigobon_statistic_is_standard_without_contagion():
     runs = [forbes_rigobon(frame, crisis=crisis) for frame, crisis in (_crisis(0.5, seed) for seed in range(60))]
     assert np.std([run["statistic"][1, 0] for run in runs]) == pytest.approx(1, abs=0.27)  # three standard errors
+
+
+@pytest.mark.parametrize("level", [0.1, 1 / 3, 7e5 + 0.1])
+def test_terms_that_are_constant_up_to_rounding_get_a_short_block(level):
+    terms = np.full(1000, level)
+    assert block_length(terms) == pytest.approx(10)
+    assert effective_rows(terms, terms) == 1000
+    terms[500] = np.nextafter(level, np.inf)
+    assert block_length(terms) == pytest.approx(10)

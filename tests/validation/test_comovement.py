@@ -10,7 +10,9 @@ from numpy.testing import assert_allclose
 import volspill as vs
 from volspill.models.comovement.correlations import correlations
 from volspill.models.comovement.dcc import dcc
+from volspill.models.comovement.dcc_fit import Dynamics
 from volspill.models.comovement.indicators import indicator_correlations
+from volspill.models.comovement.search import box_derivatives, coefficient_moves
 
 pytestmark = pytest.mark.filterwarnings("ignore::volspill.errors.AlignmentWarning")
 
@@ -38,6 +40,19 @@ def test_dcc_matches_rmgarch(shared, returns):
         assert_allclose(fit[ours], [peer["univariate"][name][theirs] for name in returns], atol=1e-5)
     assert fit["converged"]
     assert fit["constant_correlation_p_value"] < 0.001
+
+
+def test_without_the_first_step_the_errors_are_near_rmgarchs_and_rest_on_one_day(shared, returns):
+    peer, fit = json.loads((shared / "reference/g2020_dcc.json").read_text())["stderr"], dcc(returns)
+    dynamics = Dynamics(fit["residual"].to_numpy().T, fit["target"].to_numpy())
+    point, _, inverse_curvature, _ = dynamics.fit()
+    dynamics.objective(point)
+    scores = np.array(box_derivatives(point, *dynamics.scores))
+    squares = coefficient_moves(point, inverse_curvature @ scores / len(returns)) ** 2
+    errors, share = np.sqrt(squares.sum(axis=1)), pd.Series(squares[1] / squares[1].sum(), returns.index)
+    print("second step alone:", errors, share.idxmax(), share.max())
+    assert_allclose(errors, [peer["[Joint]dcca1"], peer["[Joint]dccb1"]], rtol=0.05)
+    assert share["2015-01-15"] > 0.95
 
 
 @pytest.mark.parametrize("factor", [100, 0.01])

@@ -35,7 +35,8 @@ def effective_rows(x: Array, y: Array) -> float:
 def _autocorrelations(series: Array) -> Array:
     """From lag 0 to the last before one that is not positive."""
     size = 1 << (2 * len(series) - 1).bit_length()
-    covariance = np.fft.irfft(np.abs(np.fft.rfft(series - series.mean(), size)) ** 2, size)[: len(series)]
+    moves = series - series[0]  # exact for nearly equal values, whose own mean would round to one side of them all
+    covariance = np.fft.irfft(np.abs(np.fft.rfft(moves - moves.mean(), size)) ** 2, size)[: len(series)]
     return covariance[: np.argmax(covariance <= 0)] / covariance[0] if covariance[0] > 0 else np.ones(1)
 
 
