@@ -125,3 +125,24 @@ def test_the_papers_rolling_fivar_runs_and_updates_on_five_markets(shared, tmp_p
     print(total.index[[0, -1]], total.describe(), count_flags(after["status"]), after["d"].median("date").values)
     print(after["net"].mean("date").values)
     assert total.between(40, 80).all()
+
+
+@pytest.mark.filterwarnings("ignore::volspill.errors.AlignmentWarning")
+def test_overlapping_horizons_raise_a_windows_d_and_barely_move_the_total(shared):
+    markets = ["US", "DE", "CH", "EU", "JP"]
+    iv, close = (vs.read_series(shared / f"data/daily/{name}.csv", markets=markets) for name in ("implied", "closes"))
+    premium = vs.premium(implied_volatility=iv, close=close, scale="volatility", dated="end")["premium"]
+    premium = premium.sel(date=slice(None, "2013-08-29"))
+    whole = vs.connectedness(premium, vs.FIVAR())["d"]
+    usual, narrow, given = (
+        vs.connectedness(premium, vs.FIVAR(**settings), window=500)
+        for settings in ({}, {"bandwidth": 10}, {"d": whole})
+    )
+    for result in usual, narrow, given:
+        print(result["d"].median("date").values, count_flags(result["status"]), result["total"].mean().item())
+    sums = pd.DataFrame(np.random.default_rng(0).normal(size=(6020, 2))).rolling(21).sum().dropna().to_numpy()
+    of_noise = vs.connectedness(sums, vs.FIVAR(), window=500)["d"].median().item()
+    print("d of 21-day sums of noise:", of_noise)
+    assert of_noise > 0.5
+    assert (narrow["d"].median("date") < usual["d"].median("date") - 0.2).all()
+    assert abs(narrow["total"] - usual["total"]).mean() < 2
