@@ -80,7 +80,10 @@ def lines(
     up = {"title": units_of(array), "scale": alt.Scale(zero=signed or x == "horizon"), "axis": alt.Axis(tickCount=5)}
     paint: Any = alt.value(BLUE)
     if colour:
-        legend = alt.Legend(title=None, columns=4, symbolType="stroke", symbolStrokeWidth=3, symbolOpacity=1)
+        room = 8 + (0 if panel else 13 * min(len(events), 3))  # for the names of events
+        legend = alt.Legend(
+            title=None, offset=room, columns=4, symbolType="stroke", symbolStrokeWidth=3, symbolOpacity=1
+        )
         paint = alt.Color("series:N", scale=alt.Scale(domain=names["series"], range=COLOURS), legend=legend)
     base = chosen(alt.Chart(), controls).encode(x=across)
     marks = _event_marks(events, frame["x"], named=not panel) if x == "date" else []
@@ -160,7 +163,7 @@ def _event_marks(events: Events, dates: pd.Series, named: bool) -> list[Any]:
     base = alt.Chart(chart_data(frame)).encode(x="x:T", tooltip="event:N")
     marks = [base.mark_rect(color=GREY, opacity=0.1).encode(x2="end:T"), base.mark_rule(color=GREY, strokeDash=[3, 3])]
     if named:
-        place = {"align": "datum.late ? 'right' : 'left'", "dx": "datum.late ? -4 : 4", "dy": "8 + 13 * datum.row"}
+        place = {"align": "datum.late ? 'right' : 'left'", "dx": "datum.late ? -4 : 4", "dy": "-7 - 13 * datum.row"}
         options: Any = {key: alt.ExprRef(expr=expression) for key, expression in place.items()}
         marks.append(
             base.mark_text(color=GREY, fontSize=11, limit=200, **options).encode(y=alt.value(0), text="event:N")
