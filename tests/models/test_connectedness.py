@@ -195,7 +195,7 @@ def test_every_kind_of_frame_gives_the_same_result():
         (lambda d: d, {"window": 500}, "longer than the 160 dates"),
         (lambda d: d, {"window": 100, "model": vs.Wavelet(filter="la8")}, "loses 105"),
         (lambda d: d, {"identification": "choleski"}, "cholesky"),
-        (lambda d: d, {"identification": "cholesky", "order": ["M0"]}, "each market once"),
+        (lambda d: d, {"identification": "cholesky", "order": ["M0"]}, "every market once"),
         (lambda d: d, {"groups": {"M0": "East"}}, "No group is given for M1"),
         (lambda d: d, {"horizon": 0}, "horizon = 0"),
         (lambda d: panel(200, 25), {"identification": "all_orderings"}, "at most 24 markets"),

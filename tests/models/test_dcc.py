@@ -9,7 +9,7 @@ from volspill.errors import ConvergenceWarning, InputError
 from volspill.kernels.status import AT_BOUND, NOT_CONVERGED
 from volspill.models.comovement import search
 from volspill.models.comovement.dcc import DCC, dcc
-from volspill.models.comovement.long_run import newey_west_lags
+from volspill.models.long_run import newey_west_lags
 from volspill.simulate.comovement import dcc_returns
 
 

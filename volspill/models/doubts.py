@@ -8,7 +8,7 @@ import numpy as np
 from volspill.errors import InputError
 from volspill.ingest.sessions import Schedule, TradingHours
 from volspill.kernels.jit import Array
-from volspill.models.panel import day_numbers, show_date, usual_max_gap
+from volspill.models.panel import day_numbers, show_date, spacing, usual_max_gap
 
 FROZEN_ROWS = 10
 
@@ -40,7 +40,7 @@ def long_gaps(dates: Array) -> list[str]:
 def holiday_rows(dates: Array, market: str, settings: Mapping[str, Any]) -> list[str]:
     """Rows on days when the calendar of `[markets.NAME]` is closed. Weekly and monthly labels may fall on any day."""
     days = day_numbers(dates)
-    if "calendar" not in settings or (len(days) > 1 and np.median(np.diff(days)) > 4):
+    if "calendar" not in settings or spacing(dates) != "daily":
         return []
     try:
         schedule = Schedule(TradingHours(**settings))

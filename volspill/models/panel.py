@@ -113,6 +113,16 @@ def show_date(date: Any) -> str:
     return str(np.datetime_as_string(date, "D")) if isinstance(date, np.datetime64) else f"row {date}"
 
 
+def require_dates(dates: Array, subject: str) -> None:
+    if dates.dtype.kind != "M":
+        raise InputError(f"{subject} needs dates, and these rows are only numbered. Give the data a date index.")
+
+
+def require_markets(panel: xr.DataArray, subject: str) -> None:
+    if len(markets := markets_of(panel)) < 2:
+        raise InputError(f"{subject} needs at least two markets, and the data has {len(markets)}.")
+
+
 def align(panel: xr.DataArray) -> xr.DataArray:
     """Keep the dates that every market has, and warn of how many that drops."""
     present = ~np.isnan(panel.to_numpy())
@@ -161,10 +171,20 @@ def day_numbers(dates: Array) -> Array:
     return (dates.astype("M8[D]") if dates.dtype.kind == "M" else dates).astype(np.int64)
 
 
+def spacing(dates: Array) -> str:
+    """Whether rows are "daily", "weekly", "monthly" or "sparser"."""
+    step = _usual_step(dates)
+    return next((name for most, name in ((4, "daily"), (10, "weekly"), (45, "monthly")) if step <= most), "sparser")
+
+
 def usual_max_gap(dates: Array) -> int:
     """The longest ordinary step between rows, in days, for daily, weekly, monthly or sparser data."""
-    spacing = np.median(np.diff(day_numbers(dates))) if len(dates) > 1 else 1
-    return next((gap for most, gap in ((4, 14), (10, 28), (45, 93), (120, 280)) if spacing <= most), 1100)
+    step = _usual_step(dates)
+    return next((gap for most, gap in ((4, 14), (10, 28), (45, 93), (120, 280)) if step <= most), 1100)
+
+
+def _usual_step(dates: Array) -> float:
+    return float(np.median(np.diff(day_numbers(dates)))) if len(dates) > 1 else 1.0
 
 
 def spans_gap(dates: Array, firsts: Array, lasts: Array, max_gap: int) -> Array:

@@ -1,13 +1,14 @@
 """How every estimator labels its result."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from pydantic import BaseModel
 
+from volspill.kernels.jit import Array
 from volspill.kernels.status import FLAGS, NO_DATA
 
 # What is true of a series is true of everything computed from it.
@@ -64,6 +65,22 @@ def inherit(result: xr.Dataset, attrs: Mapping[Any, Any]) -> xr.Dataset:
             for own in (result.attrs, *(result.variables[name].attrs for name in result.data_vars)):
                 own.setdefault(key, attrs[key])
     return result
+
+
+def inherited(*sources: xr.DataArray | None) -> dict[str, Any]:
+    """The `INHERITED` attributes that any of the `sources` has."""
+    attrs = [source.attrs for source in sources if source is not None]
+    return {key: own[key] for own in attrs for key in INHERITED if key in own}
+
+
+def gathered(variables: Mapping[str, Any], *sources: xr.DataArray | None) -> xr.Dataset:
+    """A method's prepared data, with the attributes that its result inherits from the `sources`."""
+    return xr.Dataset(variables, attrs=inherited(*sources))
+
+
+def stacked(results: Sequence[Mapping[str, Any]]) -> dict[str, Array]:
+    """The figures of several results, as arrays with one more dimension in front."""
+    return {name: np.array([result[name] for result in results]) for name in results[0]}
 
 
 def fill_value(variable: xr.Variable) -> Any:

@@ -10,22 +10,13 @@ from pydantic import Field, PositiveInt
 from volspill.errors import warn
 from volspill.kernels.jit import Array
 from volspill.kernels.status import SINGULAR, TOO_FEW_OBSERVATIONS
-from volspill.models.comovement.long_run import FEWEST_BLOCKS, block_length, cosine_error, spread
+from volspill.models.by_period import WHOLE, Average, ByPeriod, averaged, enough_rows, with_regime
 from volspill.models.comovement.measures import Level, Measure, Measures, Pair
-from volspill.models.comovement.samples import (
-    WHOLE,
-    Average,
-    ByPeriod,
-    averaged,
-    enough_rows,
-    gathered,
-    require_markets,
-    with_regime,
-)
-from volspill.models.comovement.side_series import require_same_axis
-from volspill.models.panel import align, as_panel, markets_of, match_markets, refuse_degenerate
-from volspill.models.results import Variable, label, status_variable
+from volspill.models.long_run import FEWEST_BLOCKS, block_length, cosine_error, spread
+from volspill.models.panel import align, as_panel, markets_of, match_markets, refuse_degenerate, require_markets
+from volspill.models.results import Variable, gathered, label, status_variable
 from volspill.models.seeding import random_stream
+from volspill.models.side_series import require_same_axis
 
 FEWEST_ROWS = 30
 MOST_DRAWS = 20_000

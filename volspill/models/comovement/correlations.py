@@ -11,17 +11,18 @@ from volspill.errors import InputError, warn
 from volspill.kernels.jit import Array
 from volspill.kernels.rolling_correlation import centred_products, sign_products
 from volspill.kernels.status import LONG_GAP, SINGULAR
+from volspill.models.by_period import ByPeriod, enough_rows, gap_status, with_regime
 from volspill.models.comovement.measures import FEWEST_ROWS, Level, Measures, blank_estimates, correlate
-from volspill.models.comovement.samples import (
-    ByPeriod,
-    enough_rows,
-    gap_status,
-    gathered,
+from volspill.models.panel import (
+    align,
+    as_panel,
+    markets_of,
+    refuse_degenerate,
     require_markets,
-    with_regime,
+    spans_gap,
+    usual_max_gap,
 )
-from volspill.models.panel import align, as_panel, markets_of, refuse_degenerate, spans_gap, usual_max_gap
-from volspill.models.results import Variable, label, status_variable
+from volspill.models.results import Variable, gathered, label, status_variable
 
 MOST_ROLLING_CELLS = 250_000_000  # 2 GB
 

@@ -11,12 +11,20 @@ from volspill.errors import ConvergenceWarning, InputError, warn
 from volspill.kernels.jit import Array
 from volspill.kernels.linalg import positive_definite
 from volspill.kernels.status import AFTER_LAST_FIT, LONG_GAP, NOT_CONVERGED
+from volspill.models.by_period import lagged_columns
 from volspill.models.comovement.dcc_fit import Dynamics, constant_correlation_test
 from volspill.models.comovement.garch import Garch, garch_volatility
-from volspill.models.comovement.long_run import newey_west, newey_west_lags
-from volspill.models.comovement.samples import lagged_columns, require_markets
 from volspill.models.comovement.search import from_box
-from volspill.models.panel import align, as_panel, markets_of, refuse_degenerate, spans_gap, usual_max_gap
+from volspill.models.long_run import newey_west, newey_west_lags
+from volspill.models.panel import (
+    align,
+    as_panel,
+    markets_of,
+    refuse_degenerate,
+    require_markets,
+    spans_gap,
+    usual_max_gap,
+)
 from volspill.models.results import Variable, label, status_variable
 from volspill.settings import Settings
 

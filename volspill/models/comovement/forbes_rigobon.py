@@ -10,12 +10,12 @@ from pydantic import Field, field_validator, model_validator
 from volspill.errors import InputError, suggest
 from volspill.kernels.jit import Array
 from volspill.kernels.status import TOO_FEW_OBSERVATIONS
-from volspill.models.comovement.long_run import block_length, spread
+from volspill.models.by_period import ByPeriod, lagged_columns
 from volspill.models.comovement.measures import FEWEST_ROWS, Pair
-from volspill.models.comovement.samples import ByPeriod, gathered, lagged_columns, require_dates, require_markets
-from volspill.models.panel import align, as_panel, markets_of, refuse_degenerate
+from volspill.models.long_run import block_length, spread
+from volspill.models.panel import align, as_panel, markets_of, refuse_degenerate, require_dates, require_markets
 from volspill.models.periods import Period
-from volspill.models.results import Variable, label, status_variable
+from volspill.models.results import Variable, gathered, label, status_variable
 
 _PAIRS = ("receiver", "source")
 _OUTCOMES = {

@@ -8,12 +8,12 @@ import xarray as xr
 from pydantic import PositiveInt
 
 from volspill.errors import InputError, warn
+from volspill.models.by_period import ByPeriod, enough_rows, with_regime
 from volspill.models.comovement.correlations import ESTIMATES
 from volspill.models.comovement.measures import FEWEST_ROWS, Level, Measures, blank_estimates, correlate
-from volspill.models.comovement.samples import ByPeriod, enough_rows, gathered, spacing, with_regime
-from volspill.models.comovement.side_series import named_panels, own_columns, require_same_axis, side_series
-from volspill.models.panel import markets_of
-from volspill.models.results import Variable, label, status_variable
+from volspill.models.panel import markets_of, spacing
+from volspill.models.results import Variable, gathered, label, status_variable
+from volspill.models.side_series import named_panels, own_columns, require_same_axis, side_series
 
 LEGS = ("premium", "implied", "realized")
 _USUAL_OVERLAP = {"daily": 21, "weekly": 5}  # the rows that a month's horizon spans

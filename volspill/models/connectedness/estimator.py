@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, PositiveInt, SerializeAsAny, model_
 from volspill.errors import InputError
 from volspill.kernels.jit import Array
 from volspill.kernels.status import LONG_GAP
+from volspill.models.closing import check_order
 from volspill.models.connectedness import bands as frequency_bands
 from volspill.models.connectedness import identification as identifications
 from volspill.models.connectedness import summary
@@ -27,6 +28,7 @@ from volspill.models.panel import (
     day_numbers,
     markets_of,
     refuse_degenerate,
+    require_markets,
     show_date,
     spans_gap,
     usual_max_gap,
@@ -84,12 +86,10 @@ class Connectedness(Settings):
         """The aligned panel, with its `max_gap` attribute, or the reason why it cannot be estimated."""
         panel = align(as_panel(data))
         rows, markets = len(panel), markets_of(panel)
-        if len(markets) < 2:
-            raise InputError(f"Connectedness needs at least two markets, and the data has {len(markets)}.")
+        require_markets(panel, "Connectedness")
         if self.identification == "all_orderings":
             identifications.check_orderings(len(markets))
-        if self.order is not None and sorted(self.order) != sorted(markets):
-            raise InputError(f"order must list each market once ({', '.join(markets)}), not {self.order}.")
+        check_order(self.order, markets)
         self.model.for_markets(markets).check_rows(self.span or rows, len(markets))
         ordered = self.identification != "generalized"
         if ordered:

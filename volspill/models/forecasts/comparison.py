@@ -11,11 +11,10 @@ from pydantic import Field
 from volspill.errors import InputError, suggest, warn
 from volspill.kernels.jit import Array
 from volspill.kernels.status import BAD_VALUE, NO_DATA, TOO_FEW_OBSERVATIONS
-from volspill.models.comovement.long_run import block_length, spread
-from volspill.models.comovement.samples import ByPeriod, gathered
-from volspill.models.memory.series import stacked
+from volspill.models.by_period import ByPeriod
+from volspill.models.long_run import block_length, spread
 from volspill.models.panel import as_panel, markets_of, match_markets, spans_gap, usual_max_gap
-from volspill.models.results import Variable, label, status_variable
+from volspill.models.results import Variable, gathered, label, stacked, status_variable
 from volspill.models.units import TRADING_DAYS, check_units
 
 _EACH = ("forecast",)

@@ -19,9 +19,9 @@ from volspill.kernels.status import (
     TOO_FEW_OBSERVATIONS,
 )
 from volspill.models.memory.orders import LARGEST_ROOT, MOST_ROWS, ROWS_A_PARAMETER, Fit, fit_orders
-from volspill.models.memory.series import Series, each_series, stacked, unaligned
+from volspill.models.memory.series import Series, each_series, unaligned
 from volspill.models.panel import as_panel, markets_of, select_markets, show_date
-from volspill.models.results import Variable, inherit, label, status_variable
+from volspill.models.results import Variable, inherit, label, stacked, status_variable
 from volspill.settings import Settings
 
 FEWEST_ROWS = 2 * ROWS_A_PARAMETER

@@ -8,10 +8,10 @@ import xarray as xr
 
 from volspill.kernels.jit import Array
 from volspill.kernels.status import NO_DATA, SINGULAR, TOO_FEW_OBSERVATIONS
-from volspill.models.comovement.samples import ByPeriod
-from volspill.models.memory.series import stacked, unaligned
+from volspill.models.by_period import ByPeriod
+from volspill.models.memory.series import unaligned
 from volspill.models.panel import markets_of
-from volspill.models.results import Variable, label, status_variable
+from volspill.models.results import Variable, label, stacked, status_variable
 
 _OWN = "units of the series"
 VARIABLES = {

@@ -12,9 +12,9 @@ from volspill.kernels.qu import qu_statistics
 from volspill.kernels.status import NOT_CONVERGED, SINGULAR
 from volspill.kernels.whittle import whittle_minimum
 from volspill.models.memory.orders import LARGEST_ROOT, MOST_ROWS, fit_orders
-from volspill.models.memory.series import LowFrequencies, Series, each_series, periodogram, stacked, unaligned
+from volspill.models.memory.series import LowFrequencies, Series, each_series, periodogram, unaligned
 from volspill.models.panel import markets_of
-from volspill.models.results import Variable, label, status_variable
+from volspill.models.results import Variable, label, stacked, status_variable
 from volspill.models.seeding import random_stream
 
 SIGNIFICANCE = (0.1, 0.05, 0.025, 0.01)

@@ -12,9 +12,9 @@ from volspill.kernels.fractional import fractional_weights
 from volspill.kernels.jit import Array
 from volspill.kernels.status import AT_BOUND, NONSTATIONARY, SINGULAR
 from volspill.kernels.whittle import whittle_minimum
-from volspill.models.memory.series import LowFrequencies, Series, each_series, periodogram, stacked, unaligned
+from volspill.models.memory.series import LowFrequencies, Series, each_series, periodogram, unaligned
 from volspill.models.panel import markets_of
-from volspill.models.results import Variable, label, status_variable
+from volspill.models.results import Variable, label, stacked, status_variable
 
 VARIABLES = {
     "d": Variable((), "1", "order of fractional integration"),

@@ -1,6 +1,6 @@
 """Each market's own observations, and what the frequency-domain estimators share."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,11 +50,6 @@ def each_series(panel: xr.DataArray, fewest: int, most: float, method: str) -> I
         if values.min() == values.max():
             raise InputError(f"{market} is constant, so {method} has nothing to measure. Leave it out.")
         yield Series(market, panel["date"].to_numpy()[present], values)
-
-
-def stacked(results: Sequence[Mapping[str, Any]]) -> dict[str, Array]:
-    """The figures of several results, as arrays with one more dimension in front."""
-    return {name: np.array([result[name] for result in results]) for name in results[0]}
 
 
 def periodogram(values: Array, bandwidth: int) -> Array:

@@ -10,9 +10,9 @@ from volspill.errors import InputError
 from volspill.kernels.jit import Array
 from volspill.kernels.segmentation import explained_squares
 from volspill.kernels.status import AT_BOUND
-from volspill.models.memory.series import Series, each_series, stacked, unaligned
+from volspill.models.memory.series import Series, each_series, unaligned
 from volspill.models.panel import markets_of
-from volspill.models.results import Variable, label, status_variable
+from volspill.models.results import Variable, label, stacked, status_variable
 from volspill.settings import Settings
 
 # The search costs time in the square of the rows.

@@ -13,21 +13,6 @@ from volspill.models.svar.equations import Units
 FROZEN_ROWS = 10  # equal values in a row, which the model would fit exactly with a volatility near zero
 WILD_SHARE = 0.9  # of a series' sum of squared deviations, in one value
 
-# Country codes by the part of the day in which their exchanges close: Asia, Europe and Africa, the Americas.
-_REGIONS = ("NZ AU JP KR TW CN HK SG IN", "EU DE FR UK GB CH NL IT ES BE SE ZA", "US CA MX BR")
-_REGION_OF = {code: place for place, codes in enumerate(_REGIONS) for code in codes.split()}
-
-
-def doubt_order(markets: list[str]) -> None:
-    """Warn if markets that are named by country code are plainly not in closing order."""
-    known = [market for market in markets if market in _REGION_OF]
-    by_region = sorted(known, key=_REGION_OF.__getitem__)
-    if known != by_region:
-        warn(
-            f"The structural VAR takes {', '.join(markets)} to close in that order, but these close as "
-            f"{', '.join(by_region)}. Reorder the markets, or state the closing order with the setting order."
-        )
-
 
 def doubt_wild_values(panel: xr.DataArray) -> None:
     """Warn of a value so large that it sets its series' mean and scale, and with them every date's estimates."""

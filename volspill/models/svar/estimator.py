@@ -10,12 +10,14 @@ from pydantic import Field, PositiveInt
 from volspill.errors import InputError
 from volspill.kernels.jit import Array
 from volspill.kernels.status import AFTER_LAST_FIT, NOT_CONVERGED
+from volspill.models.closing import check_order, doubt_order
 from volspill.models.convergence import warn_if_poor
 from volspill.models.panel import (
     align,
     as_panel,
     markets_of,
     refuse_degenerate,
+    require_markets,
     select_markets,
     show_date,
     usual_max_gap,
@@ -26,7 +28,7 @@ from volspill.models.seeding import random_stream
 from volspill.models.svar import dated, undated
 from volspill.models.svar.chain import Prior, run_chain
 from volspill.models.svar.dated import MOST_PROPAGATED, DatedSummary
-from volspill.models.svar.doubts import doubt_order, doubt_wild_values, row_status
+from volspill.models.svar.doubts import doubt_wild_values, row_status
 from volspill.models.svar.equations import Units, regression
 from volspill.models.svar.later_days import filter_days
 from volspill.models.svar.undated import Draws, diagnostics, parameters
@@ -51,11 +53,9 @@ class TVPSVAR(Sampling):
         """The aligned panel in closing order."""
         panel = as_panel(data)
         markets = markets_of(panel)
-        if len(markets) < 2:
-            raise InputError(f"The structural VAR needs at least two markets, and the data has {len(markets)}.")
+        require_markets(panel, "The structural VAR")
+        check_order(self.order, markets)
         if self.order is not None:
-            if sorted(self.order) != sorted(markets):
-                raise InputError(f"order must name every market once ({', '.join(markets)}), not {self.order}.")
             panel = select_markets(panel, self.order)
         elif not panel.attrs.get("simulated"):
             doubt_order(markets)

@@ -10,7 +10,7 @@ import xarray as xr
 from volspill.errors import InputError
 from volspill.kernels.jit import Array
 from volspill.models.panel import as_panel, markets_of, match_markets, show_date
-from volspill.models.results import INHERITED
+from volspill.models.results import inherited
 from volspill.models.units import check_units
 
 _THIRD_DIMS = {"tail_measure": "moneyness", "returns": "interval"}
@@ -33,7 +33,7 @@ def gather(inputs: Mapping[str, Any]) -> xr.Dataset:
     variables = {name: (array.dims, _spread(array, dates)) for name, array in arrays.items()}
     coords = {str(dim): labels.to_numpy() for dim, labels in first.coords.items()} | {"date": dates}
     data = xr.Dataset({**variables, "listed": ("date", np.isin(dates, first["date"].to_numpy()))}, coords)
-    data.attrs = {key: array.attrs[key] for array in arrays.values() for key in INHERITED if key in array.attrs}
+    data.attrs = inherited(*arrays.values())
     if "tail_measure" in data:
         _check_measures(data["tail_measure"])
     if "returns" in data:

@@ -11,20 +11,10 @@ from pydantic import Field
 from volspill.errors import InputError, suggest
 from volspill.kernels.jit import Array
 from volspill.kernels.status import SINGULAR, TOO_FEW_OBSERVATIONS
-from volspill.models.comovement.samples import (
-    CALM,
-    WHOLE,
-    as_regime,
-    calm_on,
-    covered_days,
-    enough_rows,
-    gathered,
-    require_dates,
-    spacing,
-)
-from volspill.models.comovement.side_series import named_panels, own_columns, refuse_twice
-from volspill.models.panel import as_panel, markets_of, select_markets
-from volspill.models.results import Variable, label, status_variable
+from volspill.models.by_period import CALM, WHOLE, as_regime, calm_on, covered_days, enough_rows
+from volspill.models.panel import as_panel, markets_of, require_dates, select_markets, spacing
+from volspill.models.results import Variable, gathered, label, status_variable
+from volspill.models.side_series import named_panels, own_columns, refuse_twice
 from volspill.models.transmission.flow_tables import entries
 from volspill.models.transmission.regression import (
     SPARE_ROWS,

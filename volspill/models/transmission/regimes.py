@@ -10,7 +10,7 @@ from pydantic import Field
 from volspill.errors import ConvergenceWarning, InputError, warn
 from volspill.kernels.jit import Array
 from volspill.kernels.status import LONG_GAP, NO_DATA, NOT_CONVERGED
-from volspill.models.comovement.samples import CALM, Average, averaged
+from volspill.models.by_period import CALM, Average, averaged
 from volspill.models.panel import as_panel, day_numbers, markets_of, usual_max_gap
 from volspill.models.results import Variable, label, status_variable
 from volspill.settings import Settings

@@ -9,9 +9,9 @@ from pydantic import Field, model_validator
 
 from volspill.errors import AlignmentWarning, InputError, suggest, warn
 from volspill.kernels.jit import Array
-from volspill.models.comovement.long_run import newey_west_lags
-from volspill.models.comovement.samples import WHOLE, ByPeriod
-from volspill.models.comovement.side_series import SideSeries, side_series
+from volspill.models.by_period import WHOLE, ByPeriod
+from volspill.models.long_run import newey_west_lags
+from volspill.models.side_series import SideSeries, side_series
 
 Errors = Literal["robust", "hac", "classical"]
 SPARE_ROWS = 10  # the fewest rows that a regression needs beyond its coefficients

@@ -8,17 +8,10 @@ import xarray as xr
 from pydantic import Field
 
 from volspill.kernels.jit import Array
-from volspill.models.comovement.samples import (
-    WHOLE,
-    enough_rows,
-    gap_status,
-    gathered,
-    lagged_columns,
-    require_markets,
-    with_regime,
-)
-from volspill.models.comovement.side_series import require_same_axis
-from volspill.models.panel import align, day_numbers, markets_of, refuse_degenerate
+from volspill.models.by_period import WHOLE, enough_rows, gap_status, lagged_columns, with_regime
+from volspill.models.panel import align, day_numbers, markets_of, refuse_degenerate, require_markets
+from volspill.models.results import gathered
+from volspill.models.side_series import require_same_axis
 from volspill.models.transmission.regression import SPARE_ROWS, Regression, usable_terms, warn_of_lost_rows
 
 

@@ -10,13 +10,11 @@ from pydantic import Field
 from volspill.errors import InputError, suggest
 from volspill.kernels.jit import Array
 from volspill.kernels.status import EXPLOSIVE, SINGULAR, TOO_FEW_OBSERVATIONS
+from volspill.models.closing import check_order, closing_order, doubt_order
 from volspill.models.comovement.measures import Level
-from volspill.models.comovement.samples import gathered, require_dates
-from volspill.models.comovement.side_series import named_panels, require_same_axis
-from volspill.models.panel import align, as_panel, markets_of, select_markets
-from volspill.models.results import Variable, label, status_variable
-from volspill.models.svar.doubts import doubt_order
-from volspill.models.transmission.closing import closing_order
+from volspill.models.panel import align, as_panel, markets_of, require_dates, select_markets
+from volspill.models.results import Variable, inherited, label, status_variable
+from volspill.models.side_series import named_panels, require_same_axis
 from volspill.models.transmission.regression import Errors, independent, shared_sign
 from volspill.models.transmission.responses import (
     classical_covariance,
@@ -72,7 +70,7 @@ class TransmissionVAR(System):
             variants[:, v, [markets.index(market) for market in markets_of(own)]] = own.sel(date=joint["date"])
         data = data.assign(variants=(("date", "variant", "market"), variants), variant=[BASELINE, *swaps])
         notes = {"swapped": {name: markets_of(own) for name, own in replaced.items()} or None, "sign": sign}
-        return data.assign_attrs(gathered({}, *swaps.values()).attrs | data.attrs | notes)
+        return data.assign_attrs(inherited(*swaps.values()) | data.attrs | notes)
 
     def _check(self, markets: list[str], swaps: Mapping[str, xr.DataArray]) -> None:
         if (size := len(markets) ** 2 * self.lags) > MOST_COEFFICIENTS:
@@ -80,8 +78,7 @@ class TransmissionVAR(System):
                 f"{len(markets)} markets with {self.lags} lags have {size:,} coefficients, and the limit is "
                 f"{MOST_COEFFICIENTS:,}. Take fewer markets or lags."
             )
-        if self.order is not None and sorted(self.order) != sorted(markets):
-            raise InputError(f"order must name every market once ({', '.join(markets)}), not {self.order}.")
+        check_order(self.order, markets)
         if self.calendars and (lacking := [market for market in markets if market not in self.calendars]):
             raise InputError(f"calendars has no entry for {', '.join(lacking)}. Add one, or set order instead.")
         if "" in swaps or BASELINE in swaps:

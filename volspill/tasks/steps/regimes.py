@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from volspill.models.comovement.samples import averaged
+from volspill.models.by_period import averaged
 from volspill.models.panel import as_panel, markets_of
 from volspill.models.transmission.regimes import Regimes, side_by_side
 from volspill.tasks.references import Reference

@@ -3,7 +3,6 @@
 A row belongs to a period by its own date. Its lags may reach back before that period.
 """
 
-from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -13,9 +12,9 @@ from pydantic import field_validator
 from volspill.errors import InputError, warn
 from volspill.kernels.jit import Array
 from volspill.kernels.status import LONG_GAP
-from volspill.models.panel import as_panel, day_numbers, markets_of, select_markets, spans_gap, usual_max_gap
+from volspill.models.panel import as_panel, markets_of, require_dates, select_markets, spacing, spans_gap, usual_max_gap
 from volspill.models.periods import Period, period_ends
-from volspill.models.results import INHERITED
+from volspill.models.results import inherited
 from volspill.models.transforms import transform
 from volspill.settings import Settings
 
@@ -63,16 +62,6 @@ def enough_rows(period: str, count: int, needed: int, subject: str = "") -> bool
     return False
 
 
-def require_dates(dates: Array, subject: str) -> None:
-    if dates.dtype.kind != "M":
-        raise InputError(f"{subject} needs dates, and these rows are only numbered. Give the data a date index.")
-
-
-def require_markets(panel: xr.DataArray, subject: str) -> None:
-    if len(markets := markets_of(panel)) < 2:
-        raise InputError(f"{subject} needs at least two markets, and the data has only {', '.join(markets)}.")
-
-
 def gap_status(dates: Array, rows: Array, lags: int) -> int:
     """The flag for a sample in which some of `rows` take their lags from before a long gap."""
     return LONG_GAP * bool(spans_gap(dates, rows - lags, rows, usual_max_gap(dates)).any())
@@ -83,24 +72,12 @@ def lagged_columns(series: Array, lags: int) -> Array:
     return np.column_stack([np.ones(len(series) - lags), *(series[lags - lag : -lag] for lag in range(1, lags + 1))])
 
 
-def gathered(variables: Mapping[str, Any], *sources: xr.DataArray | None) -> xr.Dataset:
-    """A method's prepared data, with the attributes that its result inherits from the `sources`."""
-    attrs = [source.attrs for source in sources if source is not None]
-    return xr.Dataset(variables, attrs={key: own[key] for own in attrs for key in INHERITED if key in own})
-
-
 def averaged(panel: xr.DataArray, average: Average) -> xr.DataArray:
     if average == "none":
         return panel.dropna("date", how="all")
     if panel["date"].dtype.kind != "M":
         raise InputError(f'{average.title()} means need dates. Give the data a date index, or set average = "none".')
     return transform(panel, "weekly_mean" if average == "weekly" else "monthly_mean")
-
-
-def spacing(dates: Array) -> str:
-    """Whether rows are "daily", "weekly", "monthly" or "sparser"."""
-    step = np.median(np.diff(day_numbers(dates))) if len(dates) > 1 else 1
-    return next((name for most, name in ((4, "daily"), (10, "weekly"), (45, "monthly")) if step <= most), "sparser")
 
 
 def covered_days(dates: Array, frequency: str, lag: int = 0) -> tuple[Array, Array]:
@@ -149,4 +126,4 @@ def with_regime(data: xr.Dataset, regime: Any) -> xr.Dataset:
     if shared := [market for market in markets_of(panel) if market in markets_of(data)]:
         panel = select_markets(panel, shared)
     calm = calm_on(panel, data["date"].to_numpy()).all(axis=1)
-    return data.assign({CALM: ("date", calm)}).assign_attrs(gathered({}, panel).attrs | data.attrs)
+    return data.assign({CALM: ("date", calm)}).assign_attrs(inherited(panel) | data.attrs)
