@@ -169,8 +169,10 @@ class RowStep(Output):
 class FitStep(Output):
     """A whole-sample step. `start` and `end` bound its sample. Its result may have any date axis, or none."""
 
+    refit: Refit = "always"
+
     def timing(self) -> Timing:
-        return WholeSample()
+        return WholeSample(self.refit)
 
     def parts(self, sample: xr.Dataset) -> list[Any]:
         """The tasks into which the fit splits, such as chains, each named by plain JSON data."""

@@ -5,9 +5,9 @@ from typing import Literal
 import xarray as xr
 
 from volspill.models.forecasts.comparison import Comparison
+from volspill.tasks.bases.tables import TableStep, members
 from volspill.tasks.references import Reference
 from volspill.tasks.step import Context, Inputs
-from volspill.tasks.tabulating import TableStep, members
 
 
 class ComparisonStep(Comparison, TableStep):

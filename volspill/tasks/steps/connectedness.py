@@ -9,13 +9,12 @@ from volspill.kernels.jit import Array
 from volspill.models.connectedness.estimator import Connectedness
 from volspill.models.panel import markets_of
 from volspill.tasks.references import Reference
-from volspill.tasks.step import Context, FitStep, Inputs, Recursive, Refit, RowStep, Timing, WholeSample, Windowed
+from volspill.tasks.step import Context, FitStep, Inputs, Recursive, RowStep, Timing, WholeSample, Windowed
 
 
 class ConnectednessStep(Connectedness, RowStep, FitStep):
     kind: Literal["connectedness"] = "connectedness"
     series: Reference
-    refit: Refit = "always"
 
     market_keys: ClassVar[tuple[str, ...]] = ("group",)
 

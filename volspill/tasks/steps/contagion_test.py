@@ -5,9 +5,9 @@ from typing import Literal
 import xarray as xr
 
 from volspill.models.comovement.contagion import ContagionTest
+from volspill.tasks.bases.tables import TableStep
 from volspill.tasks.references import Reference, SideReference
 from volspill.tasks.step import Context, Inputs
-from volspill.tasks.tabulating import TableStep
 
 
 class ContagionTestStep(ContagionTest, TableStep):

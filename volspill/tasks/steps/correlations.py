@@ -6,9 +6,9 @@ import xarray as xr
 
 from volspill.kernels.jit import Array
 from volspill.models.comovement.correlations import Correlations
+from volspill.tasks.bases.tables import TableStep
 from volspill.tasks.references import Reference, SideReference
 from volspill.tasks.step import Context, Inputs, RowStep, Timing, WholeSample, Windowed
-from volspill.tasks.tabulating import TableStep
 
 
 class CorrelationsStep(Correlations, RowStep, TableStep):

@@ -7,16 +7,12 @@ import xarray as xr
 
 from volspill.models.comovement.dcc import DCC
 from volspill.tasks.references import Reference
-from volspill.tasks.step import Context, FitStep, Inputs, Refit, Timing, WholeSample
+from volspill.tasks.step import Context, FitStep, Inputs
 
 
 class DCCStep(DCC, FitStep):
     kind: Literal["dcc"] = "dcc"
     series: Reference
-    refit: Refit = "always"
-
-    def timing(self) -> Timing:
-        return WholeSample(self.refit)
 
     def prepare(self, inputs: Inputs, context: Context) -> xr.Dataset:
         return xr.Dataset({"series": self.checked(inputs["series"])})

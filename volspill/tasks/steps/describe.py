@@ -3,7 +3,7 @@
 from typing import Literal
 
 from volspill.models.memory.descriptive import Describe
-from volspill.tasks.unaligned import UnalignedStep
+from volspill.tasks.bases.tables import UnalignedStep
 
 
 class DescribeStep(Describe, UnalignedStep):

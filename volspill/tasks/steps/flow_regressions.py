@@ -5,9 +5,9 @@ from typing import Literal
 import xarray as xr
 
 from volspill.models.transmission.flows import FlowRegressions
+from volspill.tasks.bases.tables import ControlledStep, members
 from volspill.tasks.references import SideReference
 from volspill.tasks.step import Context, Inputs
-from volspill.tasks.tabulating import ControlledStep, members
 
 
 class FlowRegressionsStep(FlowRegressions, ControlledStep):

@@ -6,9 +6,9 @@ import xarray as xr
 
 from volspill.models.panel import as_panel
 from volspill.models.transmission.granger import Granger
+from volspill.tasks.bases.tables import ControlledStep
 from volspill.tasks.references import Reference
 from volspill.tasks.step import Context, Inputs
-from volspill.tasks.tabulating import ControlledStep
 
 
 class GrangerStep(Granger, ControlledStep):

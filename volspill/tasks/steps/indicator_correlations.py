@@ -5,9 +5,9 @@ from typing import Literal
 import xarray as xr
 
 from volspill.models.comovement.indicators import IndicatorCorrelations
+from volspill.tasks.bases.tables import TableStep, members
 from volspill.tasks.references import Reference, SideReference
 from volspill.tasks.step import Context, Inputs
-from volspill.tasks.tabulating import TableStep, members
 
 
 class IndicatorCorrelationsStep(IndicatorCorrelations, TableStep):

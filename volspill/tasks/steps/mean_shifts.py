@@ -3,7 +3,7 @@
 from typing import Literal
 
 from volspill.models.memory.shifts import MeanShifts
-from volspill.tasks.unaligned import UnalignedStep
+from volspill.tasks.bases.tables import UnalignedStep
 
 
 class MeanShiftsStep(MeanShifts, UnalignedStep):

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from volspill.models.tails.measures import OptionTails
-from volspill.tasks.steps.options import OptionInput
+from volspill.tasks.bases.options import OptionInput
 
 
 class OptionTailsStep(OptionTails, OptionInput):

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from volspill.models.memory.qu import QuTest
-from volspill.tasks.unaligned import UnalignedStep
+from volspill.tasks.bases.tables import UnalignedStep
 
 
 class QuTestStep(QuTest, UnalignedStep):

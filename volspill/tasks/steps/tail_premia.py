@@ -3,8 +3,8 @@
 from typing import Literal
 
 from volspill.models.tails.premia import TailPremia
+from volspill.tasks.bases.tails import TailStep
 from volspill.tasks.references import Reference
-from volspill.tasks.tail_step import TailStep
 
 
 class TailPremiaStep(TailPremia, TailStep):

@@ -5,9 +5,9 @@ from typing import Any, ClassVar, Literal
 import xarray as xr
 
 from volspill.models.transmission.var import TransmissionVAR
+from volspill.tasks.bases.tables import ControlledStep, members
 from volspill.tasks.references import Reference, SideReference
 from volspill.tasks.step import Context, Inputs
-from volspill.tasks.tabulating import ControlledStep, members
 
 
 class TransmissionVARStep(TransmissionVAR, ControlledStep):

@@ -7,16 +7,12 @@ import xarray as xr
 
 from volspill.models.svar.estimator import TVPSVAR
 from volspill.tasks.references import Reference
-from volspill.tasks.step import Context, FitStep, Inputs, Refit, WholeSample
+from volspill.tasks.step import Context, FitStep, Inputs
 
 
 class TVPSVARStep(TVPSVAR, FitStep):
     kind: Literal["tvp_svar"] = "tvp_svar"
     series: Reference
-    refit: Refit = "always"
-
-    def timing(self) -> WholeSample:
-        return WholeSample(self.refit)
 
     def prepare(self, inputs: Inputs, context: Context) -> xr.Dataset:
         return xr.Dataset({"series": self.checked(inputs["series"])})

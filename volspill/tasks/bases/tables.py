@@ -1,27 +1,32 @@
-"""The base of the steps that turn their whole sample into tables by period."""
+"""The bases of the steps that turn their whole sample into tables."""
 
 from abc import abstractmethod
 from typing import Any
 
 import xarray as xr
 
-from volspill.tasks.references import SideReference
-from volspill.tasks.step import Context, FitStep, Inputs, Refit, Timing, WholeSample
+from volspill.models.memory.series import unaligned
+from volspill.tasks.references import Reference, SideReference
+from volspill.tasks.step import Context, FitStep, Inputs
 
 
 class TableStep(FitStep):
     """A step whose estimator's settings class comes first among its bases, and provides `estimate`."""
 
-    refit: Refit = "always"
-
     @abstractmethod
     def estimate(self, data: xr.Dataset) -> xr.Dataset: ...
 
-    def timing(self) -> Timing:
-        return WholeSample(self.refit)
-
     def fit(self, sample: xr.Dataset, part: Any, context: Context) -> xr.Dataset:
         return self.estimate(sample)
+
+
+class UnalignedStep(TableStep):
+    """A step that analyses each market alone, on its own dates."""
+
+    series: Reference
+
+    def prepare(self, inputs: Inputs, context: Context) -> xr.Dataset:
+        return unaligned(inputs["series"])
 
 
 class ControlledStep(TableStep):

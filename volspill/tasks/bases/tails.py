@@ -7,13 +7,10 @@ import xarray as xr
 
 from volspill.models.tails.inputs import gather
 from volspill.models.tails.method import TailMethod
-from volspill.tasks.step import Context, FitStep, Inputs, WholeSample
+from volspill.tasks.step import Context, FitStep, Inputs
 
 
 class TailStep(TailMethod, FitStep):
-    def timing(self) -> WholeSample:
-        return WholeSample(self.refit)
-
     def prepare(self, inputs: Inputs, context: Context) -> xr.Dataset:
         return gather({name: inputs[name] for name in self.series})
 
