@@ -16,9 +16,11 @@ from volspill.models.forecasts.har import Har
 from volspill.models.forecasts.heston import Heston
 from volspill.models.forecasts.rolling import Forecaster
 from volspill.models.panel import as_panel, markets_of, match_markets, select_markets, spans_gap
-from volspill.models.results import Variable, inherit, join_markets, label, status_variable
+from volspill.models.results import Variable, inherit, join_markets, label, looking_ahead, status_variable
 from volspill.models.units import TRADING_DAYS, check_units
 from volspill.settings import Settings
+
+Sign = Literal["implied_minus_realized", "realized_minus_implied"]
 
 IMPLIED_LEGS = ("implied_volatility", "implied_variance")
 REALIZED_LEGS = ("realized_variance", "close")
@@ -34,7 +36,7 @@ class Premium(Settings):
     horizon: int = Field(21, ge=1, le=2520)
     dated: Literal["start", "end"] = "start"
     scale: Literal["variance", "volatility"] = "variance"
-    sign: Literal["implied_minus_realized", "realized_minus_implied"] = "implied_minus_realized"
+    sign: Sign = "implied_minus_realized"
     max_gap: PositiveInt = 14
     window: int = Field(252, ge=60, le=10_000)
     paths: int = Field(10_000, ge=1_000, le=1_000_000)
@@ -152,8 +154,7 @@ class Premium(Settings):
         result["premium"].attrs["sign"] = self.sign
         result["realized"].attrs["horizon"] = self.horizon
         if ahead:
-            for target in (result, result["premium"], result["realized"]):
-                target.attrs["looks_ahead"] = f"known {ahead} trading days after its date"
+            looking_ahead(result, f"known {ahead} trading days after its date", ("premium", "realized"))
         return result
 
     def _returns(self, close: xr.DataArray) -> xr.Dataset:

@@ -1,7 +1,7 @@
 """How every estimator labels its result."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,9 +48,13 @@ def label(
 ) -> xr.Dataset:
     """A Dataset of `values`, declared by `variables`, with `leading` dims put before each one's own.
 
-    The attributes are `method`, the settings, and what the result inherits from its `source`.
+    The attributes are `method`, the settings, and what the result inherits from its `source`. The setting
+    `level` also goes on the ends of each interval.
     """
     arrays = {name: variables[name].holding(array, leading) for name, array in values.items()}
+    for name, array in arrays.items():
+        if "level" in settings and name.endswith(("_lower", "_upper")):
+            array.attrs["level"] = settings["level"]
     used = {dim for array in arrays.values() for dim in array.dims}
     labels = {dim: _as_labels(coords[dim]) for dim in coords if dim in used}
     attrs = {"method": method} | {key: _plain(value) for key, value in settings.items() if value is not None}
@@ -81,6 +85,13 @@ def gathered(variables: Mapping[str, Any], *sources: xr.DataArray | None) -> xr.
 def stacked(results: Sequence[Mapping[str, Any]]) -> dict[str, Array]:
     """The figures of several results, as arrays with one more dimension in front."""
     return {name: np.array([result[name] for result in results]) for name in results[0]}
+
+
+def looking_ahead(result: xr.Dataset, known: str, names: Iterable[Hashable]) -> xr.Dataset:
+    """Mark the result and the variables `names` as using later data. `known` says when they are known."""
+    for attrs in (result.attrs, *(result.variables[name].attrs for name in names)):
+        attrs["looks_ahead"] = known
+    return result
 
 
 def fill_value(variable: xr.Variable) -> Any:

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from volspill.kernels.jit import Array
+from volspill.models.intervals import with_intervals
 from volspill.models.results import Variable
 from volspill.settings import Settings
 
@@ -34,13 +35,7 @@ class Sampling(Settings):
 
 
 def with_bands(variables: Mapping[str, Variable]) -> dict[str, Variable]:
-    """Each declaration, followed by those of `<name>_lower` and `<name>_upper`."""
-    declared = {}
-    for name, variable in variables.items():
-        declared[name] = variable
-        for end in ("lower", "upper"):
-            declared[f"{name}_{end}"] = variable._replace(long_name=f"{variable.long_name}: {end} end of credible band")
-    return declared
+    return with_intervals(variables, "credible band")
 
 
 def posterior(name: str, draws: Array, level: float, median: bool = False) -> dict[str, Array]:

@@ -1,6 +1,5 @@
 """`vs.arfima`: ARFIMA(p, d, q) chosen by BIC, for each whole series or each of its segments."""
 
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from volspill.kernels.status import (
     SINGULAR,
     TOO_FEW_OBSERVATIONS,
 )
+from volspill.models.intervals import normal_reach, with_intervals
 from volspill.models.memory.orders import LARGEST_ROOT, MOST_ROWS, ROWS_A_PARAMETER, Fit, fit_orders
 from volspill.models.memory.series import Series, each_series, unaligned
 from volspill.models.panel import as_panel, markets_of, select_markets, show_date
@@ -33,11 +33,7 @@ _ESTIMATES = {
     "mean": Variable((), "units of the series", "mean"),
 }
 VARIABLES = {
-    **{
-        name + suffix: variable._replace(long_name=prefix + variable.long_name)
-        for name, variable in _ESTIMATES.items()
-        for suffix, prefix in (("", ""), ("_lower", "lower limit of the "), ("_upper", "upper limit of the "))
-    },
+    **with_intervals(_ESTIMATES),
     "std_error": Variable((), "1", "standard error of d"),
     "ar_order": Variable((), "1", "p, the number of autoregressive lags"),
     "ma_order": Variable((), "1", "q, the number of moving-average lags"),
@@ -103,7 +99,7 @@ class Arfima(Settings):
             span = f"{show_date(series.dates[0])} to {show_date(series.dates[-1])}"
             warn(f"ARFIMA did not converge for {series.market}, {span}. Try lower orders.", ConvergenceWarning)
         estimates, errors = _reported(fit)
-        reach = NormalDist().inv_cdf(0.5 + self.level / 2) * errors
+        reach = normal_reach(self.level) * errors
         for suffix, point in (("", estimates), ("_lower", estimates - reach), ("_upper", estimates + reach)):
             result["d" + suffix], result["mean" + suffix] = point[0], centre + spread * point[-1]
             result["ar" + suffix][: fit.p], result["ma" + suffix][: fit.q] = np.split(point[1:-1], [fit.p])

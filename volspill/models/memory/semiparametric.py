@@ -1,6 +1,5 @@
 """`vs.long_memory`: estimates of the memory parameter d from the lowest frequencies."""
 
-from statistics import NormalDist
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -12,16 +11,15 @@ from volspill.kernels.fractional import fractional_weights
 from volspill.kernels.jit import Array
 from volspill.kernels.status import AT_BOUND, NONSTATIONARY, SINGULAR
 from volspill.kernels.whittle import whittle_minimum
+from volspill.models.intervals import normal_reach, with_intervals
 from volspill.models.memory.series import LowFrequencies, Series, each_series, periodogram, unaligned
 from volspill.models.panel import markets_of
 from volspill.models.results import Variable, label, stacked, status_variable
 
 VARIABLES = {
-    "d": Variable((), "1", "order of fractional integration"),
+    **with_intervals({"d": Variable((), "1", "order of fractional integration")}),
     "std_error": Variable((), "1", "asymptotic standard error of d"),
     "small_sample_std_error": Variable((), "1", "standard error of d given the frequencies used"),
-    "d_lower": Variable((), "1", "lower end of the interval for d"),
-    "d_upper": Variable((), "1", "upper end of the interval for d"),
     "frequencies": Variable((), "1", "number of Fourier frequencies used"),
     "rows": Variable((), "1", "number of observations"),
     "status": status_variable(),
@@ -68,7 +66,7 @@ class LongMemory(LowFrequencies):
             d, status = exact_local_whittle(standard, m, self.mean)
         noise = np.pi**2 / 6 if self.method == "gph" else 1.0  # the variance of an ordinate's log, or of the ordinate
         error = np.sqrt(noise / (regressor @ regressor))
-        reach = NormalDist().inv_cdf(0.5 + self.level / 2) * error
+        reach = normal_reach(self.level) * error
         return {
             "d": d,
             "std_error": np.sqrt(noise / (4 * m)),

@@ -12,7 +12,7 @@ from volspill.kernels.segmentation import explained_squares
 from volspill.kernels.status import AT_BOUND
 from volspill.models.memory.series import Series, each_series, unaligned
 from volspill.models.panel import markets_of
-from volspill.models.results import Variable, label, stacked, status_variable
+from volspill.models.results import Variable, label, looking_ahead, stacked, status_variable
 from volspill.settings import Settings
 
 # The search costs time in the square of the rows.
@@ -61,9 +61,7 @@ class MeanShifts(Settings):
         result = label(
             "mean_shifts", VARIABLES, {"segment": segment, "fitted": fitted} | values, coords, settings, panel
         )
-        for target in (result, result["segment"], result["fitted"]):
-            target.attrs["looks_ahead"] = "known at the end of the sample"
-        return result
+        return looking_ahead(result, "known at the end of the sample", ("segment", "fitted"))
 
     def _one(self, series: Series) -> dict[str, Any]:
         rows = len(series.values)

@@ -22,7 +22,7 @@ from volspill.models.panel import (
     show_date,
     usual_max_gap,
 )
-from volspill.models.results import label
+from volspill.models.results import label, looking_ahead
 from volspill.models.sampling import Sampling
 from volspill.models.seeding import random_stream
 from volspill.models.svar import dated, undated
@@ -107,9 +107,7 @@ class TVPSVAR(Sampling):
         }
         result = self._label(values | fixed, panel, dates[self.lags :], settings)
         known = f"known once the data of {show_date(dates[-1])}, the sample's last date, are known"
-        for name in result.data_vars:
-            result.variables[name].attrs["looks_ahead"] = known
-        return result.assign_attrs(looks_ahead=known)
+        return looking_ahead(result, known, result.data_vars)
 
     def continue_fit(self, panel: xr.DataArray, fit: xr.Dataset, first: int) -> xr.Dataset:
         """The dated variables for the rows of a `checked` panel from `first`, the row after the `fit`'s sample."""

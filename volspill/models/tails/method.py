@@ -13,7 +13,7 @@ from volspill.kernels.jit import Array
 from volspill.kernels.status import AFTER_LAST_FIT
 from volspill.models.panel import markets_of
 from volspill.models.periods import Frequency, in_complete_period
-from volspill.models.results import Variable, inherit, label
+from volspill.models.results import Variable, inherit, label, looking_ahead
 from volspill.models.tails.gmm import Estimates
 from volspill.models.tails.inputs import gather
 from volspill.models.tails.pareto import SIDES, ParetoTail, jump_size
@@ -109,13 +109,10 @@ class TailMethod(Settings):
         settings = {name: getattr(self, name) for name in own.model_fields}
         values = {name: array[rows] for name, array in daily.items()} | fit
         result = label(self.method, self.variables, values, coords, settings)
-        result.attrs["looks_ahead"] = _LOOKS_AHEAD
-        for name, variable in result.variables.items():
-            if name in values and name not in self.unfitted:
-                variable.attrs["looks_ahead"] = _LOOKS_AHEAD
-            if "sign" in settings and str(name).endswith(("premium", "fear_index")):
-                variable.attrs["sign"] = settings["sign"]
-        return result
+        for name in values:
+            if "sign" in settings and name.endswith(("premium", "fear_index")):
+                result.variables[name].attrs["sign"] = settings["sign"]
+        return looking_ahead(result, _LOOKS_AHEAD, [name for name in values if name not in self.unfitted])
 
 
 def declare_parameters(parameters: Mapping[str, tuple[str, str]]) -> dict[str, Variable]:

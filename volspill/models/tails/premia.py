@@ -1,13 +1,13 @@
 """`vs.tail_premia`: the variance premium split into its two tails and the rest, and the investor fear index."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
 
 from volspill.kernels.status import NO_DATA
-from volspill.models.premium import Premium
+from volspill.models.premium import Premium, Sign
 from volspill.models.results import Variable
 from volspill.models.tails.method import DAILY, Values
 from volspill.models.tails.physical import PhysicalTails
@@ -29,7 +29,7 @@ VARIABLES = {name: Variable(DAILY, "annualised variance", long_name) for name, l
 class TailPremia(RiskNeutralTails, PhysicalTails):
     """The settings of `tail_premia`, and its computation."""
 
-    sign: Literal["implied_minus_realized", "realized_minus_implied"] = "implied_minus_realized"
+    sign: Sign = "implied_minus_realized"
 
     method: ClassVar[str] = "tail_premia"
     series: ClassVar[tuple[str, ...]] = (

@@ -12,7 +12,7 @@ from volspill.kernels.jit import Array
 from volspill.kernels.status import LONG_GAP, NO_DATA, NOT_CONVERGED
 from volspill.models.by_period import CALM, Average, averaged
 from volspill.models.panel import as_panel, day_numbers, markets_of, usual_max_gap
-from volspill.models.results import Variable, label, status_variable
+from volspill.models.results import Variable, label, looking_ahead, status_variable
 from volspill.settings import Settings
 
 FEWEST_ROWS = 30
@@ -72,9 +72,7 @@ class Regimes(Settings):
         coords = {"date": dates, "market": [market], "regime": ["low", "high"]}
         settings = {name: getattr(self, name) for name in Regimes.model_fields}
         result = label("regimes", VARIABLES, columns | {k: [v] for k, v in values.items()}, coords, settings, panel)
-        for target in (result, result["probability"], result["filtered_probability"], result[CALM]):
-            target.attrs["looks_ahead"] = "known at the end of the sample"
-        return result
+        return looking_ahead(result, "known at the end of the sample", ("probability", "filtered_probability", CALM))
 
 
 def side_by_side(results: Sequence[xr.Dataset]) -> xr.Dataset:

@@ -12,6 +12,7 @@ from volspill.kernels.jit import Array
 from volspill.kernels.status import EXPLOSIVE, SINGULAR, TOO_FEW_OBSERVATIONS
 from volspill.models.closing import check_order, closing_order, doubt_order
 from volspill.models.comovement.measures import Level
+from volspill.models.intervals import normal_reach, with_intervals
 from volspill.models.panel import align, as_panel, markets_of, require_dates, select_markets
 from volspill.models.results import Variable, inherited, label, status_variable
 from volspill.models.side_series import named_panels, require_same_axis
@@ -29,9 +30,9 @@ MOST_COEFFICIENTS = 2500  # markets squared x lags; the bands need their whole c
 
 _RESPONSE = ("horizon", "receiver", "source")
 VARIABLES = {
-    "response": Variable(_RESPONSE, "as the receiver", "response to a shock of one standard deviation"),
-    "response_lower": Variable(_RESPONSE, "as the receiver", "lower end of the response's band"),
-    "response_upper": Variable(_RESPONSE, "as the receiver", "upper end of the response's band"),
+    **with_intervals(
+        {"response": Variable(_RESPONSE, "as the receiver", "response to a shock of one standard deviation")}, "band"
+    ),
     "std_error": Variable(_RESPONSE, "as the receiver", "standard error of the response"),
     "coefficient": Variable(("lag", "receiver", "source"), "as the series", "weight of the source's lag"),
     "constant": Variable(("receiver",), "as the receiver", "constant of the equation"),
@@ -138,8 +139,6 @@ class TransmissionVAR(System):
         return markets
 
     def _fit(self, series: Array, sample: Sample) -> dict[str, Any]:
-        from scipy.special import ndtri
-
         if not sample.enough:
             return {"status": TOO_FEW_OBSERVATIONS}
         outcomes, n = series[sample.rows], series.shape[1]
@@ -150,7 +149,7 @@ class TransmissionVAR(System):
         classical = self.errors == "classical"
         covariance = classical_covariance(fit) if classical else robust_covariance(fit, self.error_lags(len(outcomes)))
         response, error = impulse_responses(fit, covariance, self.horizon)
-        margin, root = ndtri((1 + self.level) / 2) * error, fit.largest_root()
+        margin, root = normal_reach(self.level) * error, fit.largest_root()
         by_control = np.full(sample.used.shape, np.nan)
         by_control[sample.used] = np.concatenate([own[1 + self.lags * n :] for own in fit.coefficients])
         return {
