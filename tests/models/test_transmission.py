@@ -204,7 +204,7 @@ def test_regimes_recover_the_states_and_equal_the_twin():
     own = result.sel(market="US")
     assert np.mean(own["low_volatility"] == 1 - high) > 0.98
     assert_allclose(result["mean"] / [[1], [1e4]], [[0.04, 0.09]] * 2, atol=0.006)
-    point = [own[name].to_numpy() for name in ("mean", "std_deviation", "stay_probability")]
+    point = [own[name].to_numpy() for name in ("mean", "std", "stay_probability")]
     likelihood, smoothed, filtered = naive.regime_probabilities(values, *point)
     assert own["log_likelihood"] == pytest.approx(likelihood)
     assert_allclose([own["probability"], own["filtered_probability"]], [smoothed, filtered], atol=1e-9)

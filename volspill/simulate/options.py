@@ -20,7 +20,7 @@ _TICK = 1e-3
 _FRIDAY = 1  # days since 1970, modulo 7
 
 
-def option_chains(markets: xr.Dataset, market: str | None = None, expiries: int = 2, rate: float = 0.0) -> pl.DataFrame:
+def option_chains(daily: xr.Dataset, market: str | None = None, expiries: int = 2, rate: float = 0.0) -> pl.DataFrame:
     """Simulated quotes (date, expiry, strike, type, bid, ask) for one market of `daily_markets`, by default the first.
 
     Every expiry has the model-free variance (iv / 100)^2, around the forward of `close`. The `expiries` are
@@ -29,7 +29,7 @@ def option_chains(markets: xr.Dataset, market: str | None = None, expiries: int 
     """
     if not 2 <= expiries <= 52:
         raise InputError(f"expiries = {expiries}: give 2 to 52.")
-    own = select_markets(markets, [market or markets_of(markets)[0]]).isel(market=0)
+    own = select_markets(daily, [market or markets_of(daily)[0]]).isel(market=0)
     days = own["date"].to_numpy().astype("M8[D]").astype(np.int32)[:, None, None]
     level, volatility = (own[name].to_numpy()[:, None, None] for name in ("close", "iv"))
     weeks = np.arange(expiries)[:, None] - min((expiries - 2) // 2, 2)
@@ -60,13 +60,13 @@ def option_chains(markets: xr.Dataset, market: str | None = None, expiries: int 
     )
 
 
-def write_option_files(markets: xr.Dataset, folder: str | Path, expiries: int = 2, rate: float = 0.0) -> list[Path]:
+def write_option_files(daily: xr.Dataset, folder: str | Path, expiries: int = 2, rate: float = 0.0) -> list[Path]:
     """Write each market's `option_chains` to `folder/MARKET/FIRST_LAST.parquet`. Later days make a new file."""
-    first, last = map(show_date, markets["date"].to_numpy()[[0, -1]])
-    paths = [Path(folder) / market / f"{first}_{last}.parquet" for market in markets_of(markets)]
-    for market, path in zip(markets_of(markets), paths, strict=True):
+    first, last = map(show_date, daily["date"].to_numpy()[[0, -1]])
+    paths = [Path(folder) / market / f"{first}_{last}.parquet" for market in markets_of(daily)]
+    for market, path in zip(markets_of(daily), paths, strict=True):
         path.parent.mkdir(parents=True, exist_ok=True)
-        option_chains(markets, market, expiries, rate).write_parquet(path, compression="lz4")
+        option_chains(daily, market, expiries, rate).write_parquet(path, compression="lz4")
     return paths
 
 

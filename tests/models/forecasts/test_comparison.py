@@ -29,7 +29,7 @@ def test_losses_are_taken_on_the_dates_that_all_forecasts_have(data):
         assert ours["qlike"] == pytest.approx((actual / predicted - np.log(actual / predicted) - 1).mean())
         assert ours["squared_error"] == pytest.approx(((actual - predicted) ** 2).mean())
         assert ours["bias"] == pytest.approx((predicted - actual).mean())
-    assert result["count"].to_numpy().tolist() == [len(actual), 22, 0]
+    assert result["observations"].to_numpy().tolist() == [len(actual), 22, 0]
     assert result["status"].to_numpy()[1:].tolist() == [TOO_FEW_OBSERVATIONS, NO_DATA]
     assert result["best_qlike"][0] == result["qlike"][0].idxmin() and "looks_ahead" in result.attrs
 

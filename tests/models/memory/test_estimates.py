@@ -49,7 +49,7 @@ def test_units_and_missing_days_do_not_matter(method):
     rescaled = pl.DataFrame({"date": series.index.to_numpy(), **{m: 1e-6 * series[m].to_numpy() + 3 for m in series}})
     ours = long_memory(rescaled.fill_nan(None), method).sel(market="B")
     assert ours["d"] == pytest.approx(long_memory(series["B"].dropna(), method)["d"].item(), abs=1e-6)
-    assert ours["rows"] == 398 and ours["frequencies"] == 19
+    assert ours["observations"] == 398 and ours["frequencies"] == 19
 
 
 def test_bounds_nonstationarity_and_gaps_are_flagged():

@@ -32,7 +32,7 @@ VARIABLES = {
         )
     },
     **{f"best_{loss}": Variable((), "name", f"the forecast of least {words}") for loss, words in _LOSSES.items()},
-    "count": Variable((), "1", "dates compared"),
+    "observations": Variable((), "rows", "dates compared"),
     "status": status_variable(),
 }
 
@@ -124,7 +124,7 @@ def _scores(predicted: Array, outcome: Array, names: list[str], benchmark: str, 
     usable = present & (outcome > 0) & (predicted > 0).all(axis=1)  # QLIKE has no value at zero
     predicted, outcome = predicted[usable], outcome[usable, None]
     result: dict[str, Any] = {name: np.full(len(names), np.nan) if v.dims else "" for name, v in VARIABLES.items()}
-    result |= {"count": len(outcome), "status": BAD_VALUE if (present & ~usable).any() else 0}
+    result |= {"observations": len(outcome), "status": BAD_VALUE if (present & ~usable).any() else 0}
     if not len(outcome):
         return result | {"status": result["status"] | NO_DATA}
     result["bias"] = (predicted - outcome).mean(axis=0)

@@ -42,7 +42,7 @@ VARIABLES = {
     "bic": Variable((), "1", "Bayesian information criterion"),
     "start": Variable((), "row", "first date"),
     "end": Variable((), "row", "last date"),
-    "rows": Variable((), "1", "number of observations"),
+    "observations": Variable((), "rows", "number of observations"),
     "status": status_variable(),
 }
 
@@ -88,7 +88,7 @@ class Arfima(Settings):
         result: dict[str, Any] = {name: np.full((lags,) * len(v.dims), np.nan) for name, v in VARIABLES.items()}
         nowhere = np.datetime64("NaT", "ns") if series.dates.dtype.kind == "M" else -1
         result["start"], result["end"] = series.dates[[0, -1]] if rows else (nowhere, nowhere)
-        result["rows"] = rows
+        result["observations"] = rows
         if rows < ROWS_A_PARAMETER * (2 if self.select else 2 + self.max_ar + self.max_ma):
             return result | {"status": TOO_FEW_OBSERVATIONS if rows else NO_DATA}
         centre, spread = series.values.mean(), series.values.std()

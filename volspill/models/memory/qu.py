@@ -29,7 +29,7 @@ VARIABLES = {
     "ar": Variable(_MARKET, "1", "autoregressive coefficient that prewhitening removed"),
     "ma": Variable(_MARKET, "1", "moving-average coefficient that prewhitening removed"),
     "frequencies": Variable(_MARKET, "1", "number of Fourier frequencies used"),
-    "rows": Variable(_MARKET, "1", "number of observations"),
+    "observations": Variable(_MARKET, "rows", "number of observations"),
     "status": status_variable("market"),
     "critical_value": Variable(("significance",), "1", "Qu's asymptotic critical value of W"),
 }
@@ -70,7 +70,7 @@ class QuTest(LowFrequencies):
             "ar": ar,
             "ma": ma,
             "frequencies": m,
-            "rows": len(standard),
+            "observations": len(standard),
             "status": status | estimated | series.gap_status(),
         }
 

@@ -21,7 +21,7 @@ VARIABLES = {
     "std_error": Variable((), "1", "asymptotic standard error of d"),
     "small_sample_std_error": Variable((), "1", "standard error of d given the frequencies used"),
     "frequencies": Variable((), "1", "number of Fourier frequencies used"),
-    "rows": Variable((), "1", "number of observations"),
+    "observations": Variable((), "rows", "number of observations"),
     "status": status_variable(),
 }
 _EXACT_GRID = np.linspace(-0.5, 2.0, 51)
@@ -74,7 +74,7 @@ class LongMemory(LowFrequencies):
             "d_lower": d - reach,
             "d_upper": d + reach,
             "frequencies": m,
-            "rows": rows,
+            "observations": rows,
             "status": status | (NONSTATIONARY if d >= 0.5 else 0) | series.gap_status(),
         }
 

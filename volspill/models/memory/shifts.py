@@ -25,7 +25,7 @@ VARIABLES = {
     "status": status_variable("market"),
     "start": Variable(_TABLE, "row", "first date of the segment"),
     "end": Variable(_TABLE, "row", "last date of the segment"),
-    "rows": Variable(_TABLE, "1", "observations in the segment"),
+    "observations": Variable(_TABLE, "rows", "observations in the segment"),
     "mean": Variable(_TABLE, "units of the series", "mean of the segment"),
     "contrast": Variable(_TABLE, "1", "share of the variance that this number of segments leaves unexplained"),
     "curvature": Variable(_TABLE, "1", "second difference of the normalised contrast at this number of segments"),
@@ -53,7 +53,7 @@ class MeanShifts(Settings):
         values = stacked([self._one(series) for series in each_series(panel, fewest, MOST_ROWS, name)])
         segment, fitted = np.zeros(panel.shape, np.int64), np.full(panel.shape, np.nan)
         for column, present in enumerate(~np.isnan(panel.to_numpy().T)):
-            numbers = np.repeat(np.arange(self.max_segments), values["rows"][column])
+            numbers = np.repeat(np.arange(self.max_segments), values["observations"][column])
             segment[present, column], fitted[present, column] = numbers + 1, values["mean"][column, numbers]
         coords = {"date": panel["date"].to_numpy(), "market": markets_of(panel)}
         coords["number"] = np.arange(1, self.max_segments + 1)
@@ -79,7 +79,7 @@ class MeanShifts(Settings):
             "status": series.gap_status() | (AT_BOUND if not self.count and count == most - 1 else 0),
             "start": self._padded(series.dates[edges[:-1]], nowhere),
             "end": self._padded(series.dates[edges[1:] - 1], nowhere),
-            "rows": self._padded(np.diff(edges), 0),
+            "observations": self._padded(np.diff(edges), 0),
             "mean": self._padded(np.add.reduceat(series.values, edges[:-1]) / np.diff(edges), np.nan),
             "contrast": self._padded(contrast, np.nan),
             "curvature": self._padded(curvature, np.nan),

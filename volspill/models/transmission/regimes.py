@@ -25,7 +25,7 @@ VARIABLES = {
     "mean": Variable(_STATES, "as the series", "mean in the regime"),
     "stay_probability": Variable(_STATES, "1", "probability that the regime lasts another row"),
     "observations": Variable(_STATES, "rows", "rows assigned to the regime"),
-    "std_deviation": Variable(("market",), "as the series", "standard deviation about the regime's mean"),
+    "std": Variable(("market",), "as the series", "standard deviation about the regime's mean"),
     "log_likelihood": Variable(("market",), "1", "log-likelihood"),
 }
 
@@ -65,7 +65,7 @@ class Regimes(Settings):
             "mean": centre + scale * fit.params[2:4][order],
             "stay_probability": stays[[low, high]],
             "observations": [np.sum(calm == 1), np.sum(calm == 0)],
-            "std_deviation": scale * np.sqrt(fit.params[4]),
+            "std": scale * np.sqrt(fit.params[4]),
             "log_likelihood": fit.llf - len(series) * np.log(scale),
         }
         columns = {name: own[:, None] for name, own in zip(VARIABLES, (*dated, calm, status), strict=False)}
