@@ -21,7 +21,6 @@ def test_statistics_equal_the_twin_in_any_blocks(monkeypatch, chains, decimals):
     for i, j in np.ndindex(2, 3):
         assert found["x_rhat"][i, j] == pytest.approx(naive.rhat(draws[:, :, i, j]))
         assert found["x_ess"][i, j] == pytest.approx(naive.effective_size(draws[:, :, i, j]))
-    np.testing.assert_allclose(found["x_rhat"], convergence.rhat(draws))
     np.testing.assert_allclose(found["x_ess"], convergence.effective_size(draws))
     np.testing.assert_allclose(np.abs(found["x_geweke"]), np.abs(convergence.geweke(draws)).max(axis=0))
     assert set(found) == set(convergence.diagnostic_variables("x", ("a", "b")))

@@ -41,7 +41,7 @@ def _fill_weights(d: float, weights: Array) -> None:
 def fractional_differences(series: Array, d: Array) -> Array:
     """(1 - L)^d of `series` (sample, market, time), with zeros before its first row. `d` may have one row.
 
-    Eight weights are applied in each pass over the rows, which is several times as fast as one.
+    Eight weights are applied in each pass over the rows, to save loads and stores.
     """
     samples, n, count = series.shape
     result = np.zeros((samples, n, count))

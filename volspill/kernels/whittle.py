@@ -10,40 +10,6 @@ LOWEST_D, HIGHEST_D = -0.5, 1.0
 
 
 @kernel
-def fourier_basis(count: int, bandwidth: int) -> Array:
-    """Cosines and sines (2, bandwidth, count) at the lowest Fourier frequencies, to share among windows."""
-    cosines, sines = np.empty(count), np.empty(count)
-    for t in range(count):
-        cosines[t], sines[t] = np.cos(2 * np.pi * t / count), np.sin(2 * np.pi * t / count)
-    basis = np.empty((2, bandwidth, count))
-    for j in range(bandwidth):
-        phase = 0
-        for t in range(count):
-            basis[0, j, t], basis[1, j, t] = cosines[phase], sines[phase]
-            phase += j + 1
-            if phase >= count:
-                phase -= count
-    return basis
-
-
-@kernel
-def low_periodogram(series: Array, basis: Array) -> Array:
-    """The periodogram of `series` (time) at the frequencies of `basis`. Its mean does not matter."""
-    count = series.shape[0]
-    centred = np.empty(count)
-    for t in range(count):
-        centred[t] = series[t] - series[0]  # so that a constant series gives exactly zero
-    power = np.empty(basis.shape[1])
-    for j in range(basis.shape[1]):
-        real = imaginary = 0.0
-        for t in range(count):
-            real += basis[0, j, t] * centred[t]
-            imaginary += basis[1, j, t] * centred[t]
-        power[j] = (real * real + imaginary * imaginary) / (2 * np.pi * count)
-    return power
-
-
-@kernel
 def whittle_minimum(power: Array) -> tuple[float, int]:
     """The d that minimises log mean(j^2d I_j) - 2d mean(log j), and its status, from I_1..I_m in `power`.
 
@@ -80,9 +46,3 @@ def whittle_minimum(power: Array) -> tuple[float, int]:
         if not low < d < high:
             d = 0.5 * (max(low, LOWEST_D) + min(high, HIGHEST_D))
     return d, NONSTATIONARY if d >= 0.5 else 0
-
-
-@kernel
-def local_whittle(series: Array, basis: Array) -> tuple[float, int]:
-    """d and its status for `series` (time), with `basis = fourier_basis(len(series), bandwidth)`."""
-    return whittle_minimum(low_periodogram(series, basis))

@@ -37,11 +37,6 @@ def diagnose(name: str, draws: Array) -> dict[str, Array]:
     return {f"{name}_{key}": values for key, values in zip(_MEANINGS, statistics, strict=True)}
 
 
-def rhat(draws: Array) -> Array:
-    """The larger of the R-hats of location and of spread. Near 1 if all half chains agree."""
-    return _by_block(draws, 1, lambda block: _rhat(block, _normal_scores(_halves(block))))[0]
-
-
 def effective_size(draws: Array) -> Array:
     """How many independent draws would locate the centre of the distribution as well as all chains together."""
     return _by_block(draws, 1, lambda block: _effective_size(_normal_scores(_halves(block))))[0]
@@ -112,6 +107,7 @@ def _normal_scores(block: Array) -> Array:
 
 
 def _rhat(block: Array, scores: Array) -> Array:
+    """The larger of the R-hats of location and of spread. Near 1 if all half chains agree."""
     folded = np.abs(block - np.median(block, axis=(1, 2), keepdims=True))
     return np.fmax(_variance_ratio(scores), _variance_ratio(_normal_scores(_halves(folded))))
 

@@ -9,11 +9,12 @@ from statsmodels.tools.numdiff import approx_hess
 import volspill as vs
 from tests.naive import memory as naive
 from volspill.kernels import status as flags
-from volspill.kernels.whittle import fourier_basis, local_whittle
+from volspill.kernels.whittle import whittle_minimum
 from volspill.models.memory.arfima import arfima
 from volspill.models.memory.descriptive import describe
 from volspill.models.memory.qu import CRITICAL_VALUES, null_statistics, qu_test
 from volspill.models.memory.semiparametric import long_memory
+from volspill.models.memory.series import periodogram
 from volspill.models.memory.shifts import mean_shifts
 from volspill.simulate.fractional import arfima_series
 
@@ -29,7 +30,7 @@ def noise(*shape):
 def test_local_whittle_equals_its_twin(d):
     x = arfima_series(501, d).to_numpy()[:, 0].copy()
     expected = naive.local_whittle(x, 60)
-    assert local_whittle(x, fourier_basis(501, 60))[0] == pytest.approx(expected, abs=1e-7)
+    assert whittle_minimum(periodogram(x, 60))[0] == pytest.approx(expected, abs=1e-7)
     assert long_memory(x, bandwidth=60)["d"].item() == pytest.approx(expected, abs=1e-7)
 
 
@@ -62,7 +63,7 @@ def test_bounds_nonstationarity_and_gaps_are_flagged():
     assert long_memory(wandering.cumsum("date"), "exact_local_whittle")["status"] & flags.AT_BOUND
     assert long_memory(np.tile([1.0, -1.0], 50))["status"] == flags.SINGULAR
     assert long_memory(arfima_series(900, 0.0).drop_isel(date=range(100, 130)))["status"] == flags.LONG_GAP
-    assert local_whittle(np.full(50, 0.1), fourier_basis(50, 7))[1] == flags.SINGULAR
+    assert whittle_minimum(np.zeros(7))[1] == flags.SINGULAR
 
 
 @pytest.mark.parametrize("trim", [0.02, 0.05])

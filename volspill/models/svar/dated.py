@@ -97,7 +97,7 @@ class DatedSummary:
         return {"share": share} | summarise(share)
 
     def _bands(self, name: str, draws: Array, units: Array, median: bool = False) -> dict[str, Array]:
-        # Sorting is the main cost, and twice as fast in single precision. Clipping explosive draws moves no quantile.
+        # Sorting is the main cost, and cheaper in single precision. Clipping explosive draws moves no quantile.
         single = np.clip(draws, -1e30, 1e30, out=np.empty(draws.shape, np.float32))
         found = posterior(name, np.moveaxis(single, -1, 0)[None], self.level, median)
         return {key: values * units for key, values in found.items()}
