@@ -112,7 +112,7 @@ class _Days(Generic[Result]):
 def _joined(pieces: list[Ticks]) -> Ticks:
     """Pieces that are each in order, as one that is."""
     if len(pieces) == 1:  # read-only arrays are copied, or the kernels would be compiled again for them
-        return Ticks(*(array if array.flags.writeable else array.copy() for array in pieces[0]))
+        return Ticks._make(np.require(array, requirements="W") for array in pieces[0])
     if any(len(piece.seconds) for piece in pieces):  # one file of bars may have opens, and another none
         pieces = [p if len(p.seconds) else p._replace(seconds=np.full(len(p.times), np.nan)) for p in pieces]
     whole = Ticks(*map(np.concatenate, zip(*pieces, strict=True)))

@@ -108,10 +108,16 @@ def _clock(text: Array, at: int, end: int) -> tuple[int, int]:
 @kernel
 def _word(text: Array, at: int) -> int:
     """Eight bytes as one number, the first lowest. This compiles to a single load."""
-    word = 0
+    word = np.int64(0)
     for i in range(8):  # an unsigned index needs no test for a negative one
         word |= np.int64(text[np.uint64(at + i)]) << 8 * i
-    return word
+    return int(word)
+
+
+@kernel
+def _first_bytes(count: int) -> int:
+    """The mask of a word's first `count` bytes."""
+    return (1 << 8 * max(count, 0)) - 1 if count < 8 else -1
 
 
 @kernel
@@ -122,7 +128,7 @@ def _plain_clock(clock: int, fraction: int) -> int:
     above = np.int64((np.uint64(clock) + _CLOCK_ROOM) | (np.uint64(fraction) + _DIGIT_ROOM))
     if (clock | fraction | above) >> 7 & _ONES:
         return -1
-    clock = 10 * clock + (clock >> 8)
+    clock = 10 * clock + (clock >> 8)  # each byte joins the next; below, pairs join into fours and eights
     seconds = 3600 * (clock & 255) + 60 * (clock >> 24 & 255) + (clock >> 48 & 255)
     fraction = (10 * fraction + (fraction >> 8)) & 0x00FF00FF00FF00FF
     fraction = (100 * fraction + (fraction >> 16)) & 0x0000FFFF0000FFFF
@@ -152,12 +158,6 @@ def _read_plain(text: Array, offsets: Array, date: int, length: int, clocks: Arr
             return row
         clocks[row], forms[row] = clock + last, ZONED if zoned else LOCAL
     return len(clocks)
-
-
-@kernel
-def _first_bytes(count: int) -> int:
-    """The mask of a word's first `count` bytes."""
-    return (1 << 8 * max(count, 0)) - 1 if count < 8 else -1
 
 
 @kernel
