@@ -3,7 +3,7 @@
 import json
 import math
 import sys
-import time
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -54,24 +54,44 @@ def _cell(value: Any, decimals: int) -> str:
 def progress_bars() -> Iterator[Callable[[str, float], None]]:
     """A bar for each step on a terminal; elsewhere, a line when a step ends and every ten seconds within it."""
     console = Console(stderr=True)
+    with _bars(console) if console.is_terminal else _lines() as show:
+        yield show
+
+
+@contextmanager
+def _bars(console: Console) -> Iterator[Callable[[str, float], None]]:
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
     bars: dict[str, Any] = {}
-    said = time.monotonic()
 
     def show(step: str, done: float) -> None:
-        nonlocal said
-        if console.is_terminal:
-            progress.start()
-            if step not in bars:
-                bars[step] = progress.add_task(step, total=1.0)
-            progress.update(bars[step], completed=done)
-        elif done == 1.0 or time.monotonic() - said > 10:
-            said = time.monotonic()
-            note(f"  {step}: {'done' if done == 1.0 else f'{done:.0%}'}")
+        if step not in bars:
+            bars[step] = progress.add_task(step, total=1.0)
+        progress.update(bars[step], completed=done)
 
-    progress = Progress(*columns, console=console, redirect_stdout=False)
+    with Progress(*columns, console=console, redirect_stdout=False) as progress:
+        yield show
+
+
+@contextmanager
+def _lines() -> Iterator[Callable[[str, float], None]]:
+    """A thread does the telling, since a step is silent while its kernels compile."""
+    running: dict[str, float] = {}
+    ended = threading.Event()
+
+    def show(step: str, done: float) -> None:
+        running.clear()
+        if done < 1.0:
+            running[step] = done
+        else:
+            note(f"  {step}: done")
+
+    def tell() -> None:
+        while not ended.wait(10):
+            for step, done in running.copy().items():
+                note(f"  {step}: {f'{done:.0%}' if done else 'working'}")
+
+    threading.Thread(target=tell, daemon=True).start()
     try:
         yield show
     finally:
-        if bars:
-            progress.stop()
+        ended.set()

@@ -20,9 +20,10 @@ def run(arguments: Namespace) -> None:
 
 def execute(path: str | Path, options: RunOptions, prefect: bool) -> dict[str, Any]:
     study = load_study(path)
+    if prefect:
+        note(f"Running the {options.action} flow (--no-prefect skips Prefect's start-up).")
     with progress_bars() as progress:
         if prefect:
-            note(f"Starting the {options.action} flow (--no-prefect skips Prefect's start-up).")
             from volspill.flows.launch import launch
 
             summary = launch(study, options, progress)

@@ -6,15 +6,17 @@ from typing import Any
 from prefect.settings import PREFECT_SERVER_EPHEMERAL_ENABLED, temporary_settings
 
 from volspill.flows import runs
+from volspill.flows.progress import STARTING, progress
 from volspill.study import Study
 from volspill.tasks.run import Progress, RunOptions
 
 
-def launch(study: Study, options: RunOptions, progress: Progress) -> dict[str, Any]:
+def launch(study: Study, options: RunOptions, show: Progress) -> dict[str, Any]:
     flow = runs.backfill if options.action == "backfill" else runs.update
     unused = {"action"} if options.action == "backfill" else {"action", "start", "end", "steps"}
     for handler in logging.getLogger().handlers:
         handler.setLevel(logging.CRITICAL)
-    runs.progress.set(progress)
+    progress.set(show)
+    show(STARTING, 0.0)
     with temporary_settings({PREFECT_SERVER_EPHEMERAL_ENABLED: True}):
         return flow(str(study.path), **options.model_dump(exclude=unused))

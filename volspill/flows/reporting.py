@@ -2,6 +2,7 @@
 
 from prefect import flow
 
+from volspill.flows.progress import progress
 from volspill.study import load_study
 
 
@@ -11,4 +12,4 @@ def report(study: str, to: str | None = None) -> str:
     from volspill.report.page import write_report  # Altair is slow to load
 
     loaded = load_study(study)
-    return str(write_report(loaded, to or loaded.report or loaded.root / "report.html"))
+    return str(write_report(loaded, to or loaded.report or loaded.root / "report.html", progress.get()))

@@ -3,22 +3,20 @@
 import datetime
 import functools
 from collections.abc import Callable
-from contextvars import ContextVar
 from typing import Any
 
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 
 from volspill.flows.notices import announce, announce_failure
+from volspill.flows.progress import STARTING, progress
 from volspill.flows.reporting import report
 from volspill.study import Study, load_study
-from volspill.tasks.run import Progress, Run, RunOptions, open_run
+from volspill.tasks.run import Run, RunOptions, open_run
 from volspill.tasks.summary import RunSummary
 
 RETRY_SECONDS = [2.0, 10.0, 30.0]
 WAIT_SECONDS = 6 * 3600.0  # for another writer, such as a backfill that a scheduled update runs into
-
-progress: ContextVar[Progress | None] = ContextVar("volspill_progress", default=None)
 
 
 @flow(name="volspill-update")
@@ -47,6 +45,7 @@ def backfill(
 
 
 def _run(path: str, options: RunOptions) -> dict[str, Any]:
+    progress.get()(STARTING, 1.0)
     study = None
     try:
         study = load_study(path)
