@@ -36,6 +36,19 @@ def test_help_and_import_load_nothing_heavy():
     assert "backfill" in said and said.endswith("loaded set()\n")
 
 
+def test_a_second_process_compiles_nothing():
+    script = (
+        "import gc, numba, volspill as vs\n"
+        "vs.connectedness(vs.simulate.daily_markets(90)['iv'], identification='all_orderings', window=80)\n"
+        "stats = [k.stats for k in gc.get_objects() if isinstance(k, numba.core.registry.CPUDispatcher)]\n"
+        "print(sum(len(s.cache_misses) for s in stats), sum(len(s.cache_hits) for s in stats))"
+    )
+    for _ in range(2):
+        said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    compiled, loaded = map(int, said.split())
+    assert compiled == 0 and loaded > 3
+
+
 def test_every_public_name_resolves():
     for package in (vs, vs.simulate):
         for name in set(package.__all__) - {"simulate", "SESSIONS"}:

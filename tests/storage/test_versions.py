@@ -2,7 +2,6 @@
 
 import datetime
 import json
-import shutil
 import tarfile
 import warnings
 from pathlib import Path
@@ -14,7 +13,7 @@ import xarray as xr
 import volspill as vs
 from tests.processes import free_port, listens, processes, wait_until
 from tests.small_study import small_data, small_study
-from tests.studies import assert_equals_fresh_backfill, assert_same_store, snapshot, update
+from tests.studies import assert_equals_fresh_backfill, snapshot, update
 from volspill.cli import main
 from volspill.tasks.run import RunOptions, open_run
 
@@ -167,8 +166,9 @@ def test_a_store_of_each_released_format_opens_and_updates(archive, tmp_path):
     """Each archive holds a simulated study and the store that the release which introduced its format wrote."""
     with tarfile.open(archive) as tar:
         tar.extractall(tmp_path, filter="data")
-    shutil.copytree(tmp_path / "store", tmp_path / "released", symlinks=True)
-    assert vs.open_store(tmp_path / "store", version=1)["index"]["total"].notnull().all()
+    released = vs.open_store(tmp_path / "store").load()
+    assert released["index"]["total"].notnull().all()
+    assert vs.open_store(tmp_path / "store", version=1)["daily"].sizes["date"] == released["daily"].sizes["date"] - 1
     assert not any(step.computed for step in update(tmp_path / "study.toml").steps.values())
-    assert_same_store(tmp_path / "store", tmp_path / "released")
+    xr.testing.assert_equal(vs.open_store(tmp_path / "store").load(), released)
     assert_equals_fresh_backfill(tmp_path / "study.toml")
