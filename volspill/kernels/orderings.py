@@ -5,7 +5,7 @@ covariance conditional on S, over the root of its diagonal entry. An ordering is
 lattice of subsets, and the spillover is additive along its edges (S, k). Sets are bit masks.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -169,9 +169,9 @@ def _read_lane(lattice: Lattice, lane: int, tables: Array, totals: Array, positi
         subset = (1 << n) - 1
         totals[2 * extreme] = (explained - lattice.paths[extreme, subset, lane]) / n
         for position in range(n, 0, -1):
-            k = np.int64(lattice.last[extreme, subset, lane])
-            positions[extreme, k] = position
-            subset &= ~(1 << k)
+            market: Any = np.int64(lattice.last[extreme, subset, lane])
+            positions[extreme, market] = position
+            subset &= ~(1 << market)
 
 
 @kernel

@@ -59,7 +59,8 @@ def _tails(folder: Path) -> None:
 def _jumps(folder: Path) -> None:
     data = jump_markets(800, ["US", "JP", "KR", "HK", "IN", "EU", "MX"], start="2008-06-02")
     noise = random_stream(0, "jump_files")
-    data["close"] = 1000 * np.exp((np.sqrt(data["rv"]) * noise.standard_normal(data["rv"].shape)).cumsum("date"))
+    returns = np.sqrt(data["rv"].to_numpy()) * noise.standard_normal(data["rv"].shape)
+    data["close"] = data["rv"].dims, 1000 * np.exp(np.nancumsum(returns, axis=0))
     _write(data[["implied_variance"]], folder / "implied.csv")
     _write(data[["rv", "bv", "close"]], folder / "realized.csv")
     _indicators(data["rv"], folder)
