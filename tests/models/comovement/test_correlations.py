@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from tests.naive import comovement as naive
-from volspill.errors import DataWarning, InputError
+from volspill.errors import AlignmentWarning, DataWarning, InputError
 from volspill.kernels.status import LONG_GAP, SINGULAR, TOO_FEW_OBSERVATIONS
 from volspill.models.comovement.contagion import contagion_test
 from volspill.models.comovement.correlations import correlations
@@ -170,8 +170,9 @@ def test_the_contagion_test_takes_weekly_means_of_each_markets_own_days():
     data = daily_markets(400, ["US", "DE"])
     tail, rest = data["rv"].to_pandas().copy(), data["bv"].to_pandas()
     tail.iloc[::7, 0] = np.nan
-    result = contagion_test(tail, rest, draws=99, measures="pearson", block=5)
-    assert result["mean_tail_correlation"].item() == pytest.approx(tail.resample("W-FRI").mean().corr().iloc[0, 1])
+    with pytest.warns(AlignmentWarning, match="dropped 1 "):  # the US lacks the last Friday, so its week is unfinished
+        result = contagion_test(tail, rest, draws=99, measures="pearson", block=5)
+    assert result["mean_tail_correlation"].item() == pytest.approx(tail.resample("W-FRI").mean()[:-1].corr().iloc[0, 1])
 
 
 def test_the_contagion_test_holds_its_size_on_persistent_series():

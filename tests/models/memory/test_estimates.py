@@ -41,6 +41,7 @@ def test_estimates_centre_on_the_truth_with_the_stated_spread(method):
     assert abs(result["d"].mean() - 0.3) < 3 * error / np.sqrt(len(MANY))
     assert 0.75 < result["d"].std() / error < 1.25
     assert ((result["d_lower"] < 0.3) & (result["d_upper"] > 0.3)).mean() > 0.85
+    assert result["d_lower"].attrs["level"] == result["d_upper"].attrs["level"] == 0.95
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -32,6 +32,7 @@ rates = { kind = "daily", path = "rates.csv", markets = "all" }
 funds = { kind = "daily", path = "funds.csv", markets = "all" }
 [outputs]
 calm = { kind = "regimes", series = "data.iv", markets = ["US"] }
+calm_monthly = { kind = "regimes", series = "data.iv", markets = ["US"], refit = "monthly" }
 tables = { kind = "correlations", series = "data.iv", regime = "calm.low_volatility" }
 rolling = { kind = "correlations", series = "data.iv", transform = "weekly_mean", window = 20 }
 dcc = { kind = "dcc", series = "data.close", transform = "log_return", ar_lags = 1, refit = "monthly" }
@@ -88,6 +89,7 @@ def test_each_step_equals_the_python_call_and_exports(run, store, tmp_path):
     calm = regimes(iv.sel(market=["US"]))
     expected = {
         "calm": calm,
+        "calm_monthly": regimes(iv.sel(market=["US"]).loc[:"2016-06-30"]),
         "tables": correlations(iv, regime=calm, periods=PERIODS),
         "rolling": correlations(vs.transform(iv, "weekly_mean"), window=20),
         "contagion": contagion_test(iv, data["rv"], draws=99, seed=3),
