@@ -41,7 +41,7 @@ def _copy(source: Array, target: Array) -> None:
 
 
 @kernel
-def _log_ratio(old: Array, new: Array, stretch: Array, first: int, stop: int) -> float:
+def _log_ratio(old: Array, new: Array, stretch: Array, first: int | np.int64, stop: int) -> float:
     """The change in log density plus the log Jacobian, over days first..stop - 1."""
     total, product = 0.0, 1.0
     for t in range(np.uint64(first), np.uint64(stop)):

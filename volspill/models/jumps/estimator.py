@@ -16,6 +16,7 @@ from volspill.models.jumps.chain import Chain, adaptation_rate
 from volspill.models.jumps.filtering import Filter
 from volspill.models.jumps.observations import check_sample, group_sample, lay_out, observations, references
 from volspill.models.jumps.premia import (
+    CARRIED,
     DAILY,
     EQUATIONS,
     PARAMETERS,
@@ -99,9 +100,10 @@ class JumpDiffusion(Sampling):
             own, group = chains[first : first + self.chains], group_sample(sample, [market])
             paths = [chain["paths"].to_numpy()[column] for chain in own]
             tables.append(np.stack([chain["parameters"].to_numpy()[..., column] for chain in own]))
-            ends.append(np.hstack([path[:OFFSET, :, -1] for path in paths]).astype(float))
+            coefficients, last = month_coefficients(tables[-1]), np.hstack([path[:OFFSET, :, -1] for path in paths])
+            ends.append(np.vstack([last, coefficients[CARRIED].reshape(len(CARRIED), -1)]))
             means.append(references(group))
-            values = self._daily(paths, tables[-1], self._data(group, means[-1])[0, SIZE_SCALE])
+            values = self._daily(paths, coefficients, self._data(group, means[-1])[0, SIZE_SCALE])
             daily[market] = self._dated(group, values, is_poor(values, "vrp") * NOT_CONVERGED)
         parameters = np.stack(tables, axis=-1)
         values = posterior("estimate", parameters, self.level) | diagnose("estimate", parameters)
@@ -152,10 +154,9 @@ class JumpDiffusion(Sampling):
         affordable = max(_FEWEST_KEPT, int(USUAL_BYTES / self._bytes_a_draw(sample)))
         return Sampling(draws=self.draws, keep=min(self.keep, affordable))
 
-    def _daily(self, paths: list[Array], parameters: Array, size_scale: Array) -> dict[str, Array]:
+    def _daily(self, paths: list[Array], coefficients: Array, size_scale: Array) -> dict[str, Array]:
         """Summaries (day) of one market's `paths`, each (path, draw, day), a few days at a time to spare memory."""
-        coefficients, pieces = month_coefficients(parameters), []
-        width = max(1, BLOCK_CELLS // 4 // parameters[..., 0].size)
+        pieces, width = [], max(1, BLOCK_CELLS // 4 // coefficients[0].size)
         for first in range(0, len(size_scale), width):
             days = slice(first, first + width)
             block = np.stack([path[..., days] for path in paths], axis=1).astype(float)

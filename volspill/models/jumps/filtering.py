@@ -1,4 +1,4 @@
-"""Days after a fit: an assumed-density filter that holds one market's parameters at their posterior means."""
+"""Days after a fit: an assumed-density filter for one market, with the parameters of that fit."""
 
 import math
 
@@ -7,28 +7,33 @@ import numpy as np
 from volspill.kernels.jit import Array
 from volspill.kernels.jumps.arrivals import jump_evidence
 from volspill.kernels.jumps.model import BV, DAY, INTENSITY, IV, MOST_CHANCE, RB, SIZE_SCALE, WEIGHT, G, V, W, averages
-from volspill.models.jumps.premia import daily_values, month_coefficients
+from volspill.models.jumps.premia import CARRIED, daily_values, month_coefficients
 
 DRAWS = 2_000  # from each day's law, for the bands; the filter itself uses no random numbers
 _ROUNDS = 12
+_UNITS = np.eye(8)
 
 
 class Filter:
-    """A normal law of (v, g, w, intensity), given `parameters` in the order of `PARAMETERS`."""
+    """A normal law of the `STATES`, given the posterior means of the `PARAMETERS`.
+
+    The coefficients a to d keep the law that the fit gave them. New days do not revise it, but it widens the bands.
+    """
 
     def __init__(self, parameters: Array, mean: Array, covariance: Array) -> None:
         self.parameters, self.mean, self.covariance = parameters, mean, covariance
         self.coefficients = month_coefficients(parameters)
+        self.fitted = mean[4:], covariance[4:, 4:]
 
     def advance(self, day: Array, sign: float, rng: np.random.Generator) -> dict[str, Array]:
         """Take in one day's column of the kernels' `data`, and return draws of the daily variables."""
         kappa, theta, alpha, beta, floor, size = self.parameters[:6]
         spreads = self.parameters[6:] / day[WEIGHT:]
-        keep = np.exp(-DAY * np.array([kappa, 0, 0, alpha]))
-        mean = keep * self.mean + (1 - keep) * np.array([theta, 0, 0, floor])
-        covariance = self.covariance * np.outer(keep, keep) + np.diag([*spreads[:3] ** 2, 0])
+        keep = np.exp(-DAY * np.array([kappa, 0, 0, alpha, 0, 0, 0, 0]))
+        mean = keep * self.mean + (1 - keep) * np.array([theta, 0, 0, floor, 0, 0, 0, 0])
+        covariance = self.covariance * np.outer(keep, keep) + np.diag(np.pad(spreads[:3] ** 2, (0, 5)))
 
-        normals = rng.standard_normal((4, DRAWS // 2))
+        normals = rng.standard_normal((8, DRAWS // 2))
         normals = np.hstack([normals, -normals])
         before = np.maximum(mean[INTENSITY] + math.sqrt(covariance[INTENSITY, INTENSITY]) * normals[0], floor)
         chances = np.minimum(before * DAY, MOST_CHANCE)
@@ -39,26 +44,38 @@ class Filter:
         covariance[INTENSITY, INTENSITY] += beta**2 * chance * (1 - chance)
 
         a, b, _, _ = averages(kappa, kappa * theta, DAY)
-        mean, covariance = _observe(mean, covariance, np.array([a, 0, 0, 0]), day[BV] - b, spreads[BV] ** 2)
-        self.mean, self.covariance = self._fit_implied(mean, covariance, day, spreads[IV] ** 2)
+        mean, covariance = _observe(mean, covariance, a * _UNITS[V], day[BV] - b, spreads[BV] ** 2)
+        self.mean, self.covariance = self._with_fitted_law(*self._fit_implied(mean, covariance, day, spreads[IV] ** 2))
         scales = np.sqrt(np.diag(self.covariance)) + 1e-150
         roots, vectors = np.linalg.eigh(self.covariance / np.outer(scales, scales))
         root = (vectors * np.sqrt(np.maximum(roots, 0))) @ vectors.T
         states = np.maximum(self.mean[:, None] + scales[:, None] * (root @ normals), 0)
-        return daily_values(self.coefficients, states, day[SIZE_SCALE], sign) | {"jump_probability": chances}
+        coefficients = np.repeat(self.coefficients, DRAWS, axis=1)
+        coefficients[CARRIED] = states[4:]
+        return daily_values(coefficients, states[:4], day[SIZE_SCALE], sign) | {"jump_probability": chances}
+
+    def _with_fitted_law(self, mean: Array, covariance: Array) -> tuple[Array, Array]:
+        """Put back the fit's law of the coefficients, and keep that of the states given them."""
+        scales = np.sqrt(np.diag(covariance)[4:]) + 1e-150
+        inverse = np.linalg.pinv(covariance[4:, 4:] / np.outer(scales, scales), 1e-8, hermitian=True)
+        slopes = covariance[:, 4:] / scales @ inverse / scales
+        widening = slopes @ (self.fitted[1] - covariance[4:, 4:]) @ slopes.T
+        return mean + slopes @ (self.fitted[0] - mean[4:]), covariance + widening
 
     def _fit_implied(self, mean: Array, covariance: Array, day: Array, noise: float) -> tuple[Array, Array]:
         """Condition on eq. 27, linearised anew in each round, and on the states being positive.
 
         Each cut-off is stood in for by the normal factor that gives the same two moments (expectation propagation).
         """
-        a, b, e1, e0, c, d, f1, f0 = self.coefficients[:, 0] * np.repeat([1, day[SIZE_SCALE]], 4)
+        scale = day[SIZE_SCALE]
+        _, _, e1, e0, _, _, f1, f0 = self.coefficients[:, 0] * np.repeat([1, scale], 4)
         precisions, linears = np.zeros((2, 4))
         around, spread = mean, covariance
         for _ in range(_ROUNDS):
-            v, g, w, intensity = np.maximum(around, 0)
-            slopes = np.array([a + e1 * g, e1 * v + e0, f1 * intensity + f0, c + f1 * w])
-            target = day[IV] - b - d + e1 * g * v + f1 * w * intensity
+            v, g, w, intensity, a, _, c, _ = np.maximum(around, 0)
+            on_v, on_intensity = a + e1 * g, scale * c + f1 * w
+            slopes = np.array([on_v, e1 * v + e0, f1 * intensity + f0, on_intensity, v, 1, scale * intensity, scale])
+            target = day[IV] + on_v * v + on_intensity * intensity
             curvature = e1**2 * spread[V, V] * spread[G, G] + f1**2 * spread[W, W] * spread[INTENSITY, INTENSITY]
             fitted = _observe(mean, covariance, slopes, target, noise + curvature)
             for state in range(4):
@@ -78,8 +95,8 @@ def _observe(mean: Array, covariance: Array, slopes: Array, value: float, noise:
 def _with_factors(mean: Array, covariance: Array, precisions: Array, linears: Array) -> tuple[Array, Array]:
     """The law times exp(linear x - precision x^2 / 2) for each state."""
     for state in np.flatnonzero(precisions):
-        unit = np.eye(4)[state]
-        mean, covariance = _observe(mean, covariance, unit, linears[state] / precisions[state], 1 / precisions[state])
+        value, noise = linears[state] / precisions[state], 1 / precisions[state]
+        mean, covariance = _observe(mean, covariance, _UNITS[state], value, noise)
     return mean, covariance
 
 

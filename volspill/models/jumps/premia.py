@@ -13,7 +13,9 @@ PARAMETERS = (
     *("kappa", "theta", "alpha", "beta", "lambda_inf", "jump_size"),
     *("variance_step", "diffusive_price_step", "jump_price_step", "bv_error", "implied_error", "rv_less_bv_error"),
 )
-STATES = ("variance", "diffusive_price", "jump_price", "intensity")
+# What the filter carries: the four states, and the coefficients of eq. 21 that give the month's expected variance.
+STATES = ("variance", "diffusive_price", "jump_price", "intensity", "a", "b", "c", "d")
+CARRIED = [0, 1, 4, 5]  # where a, b, c and d stand among the `month_coefficients`
 SIGNED = ("vrp", "drp", "jrp", "diffusive_price", "jump_price")
 
 _VARIANCE = "annualised variance"
