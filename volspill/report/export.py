@@ -45,7 +45,7 @@ def export(result: Any, to: str | Path, variables: Sequence[str] | None = None) 
             raise InputError(f"LaTeX takes tables of 1 to {MOST_LATEX_ROWS:,} rows. Narrow the result, or use xlsx.")
         path.write_text(latex_tables(shown, "" if data is None else " ".join(cautions(data))), encoding="utf-8")
         return path
-    tables = {(): _flat(result)} if data is None else tidy_tables(data)
+    tables: Tables = {(): _flat(result)} if data is None else tidy_tables(data)
     if suffix == ".xlsx":
         _write_workbook(tables, _about(result.attrs if data is None else data), path)
         return path

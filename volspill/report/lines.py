@@ -77,7 +77,11 @@ def lines(
     across = alt.X("x:T", scale=alt.Scale(type="utc"), axis=axis)
     if x == "horizon":
         across = alt.X("x:Q", axis=alt.Axis(title="rows after the shock", grid=False, tickMinStep=1))
-    up = {"title": units_of(array), "scale": alt.Scale(zero=signed or x == "horizon"), "axis": alt.Axis(tickCount=5)}
+    up: Any = {
+        "title": units_of(array),
+        "scale": alt.Scale(zero=signed or x == "horizon"),
+        "axis": alt.Axis(tickCount=5),
+    }
     paint: Any = alt.value(BLUE)
     if colour:
         room = 8 + (0 if panel else 13 * min(len(events), 3))  # for the names of events

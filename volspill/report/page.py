@@ -58,7 +58,8 @@ def _page(study: Study, progress: Callable[[str, float], None]) -> str:
     steps = {name: node.to_dataset() for name, node in store.children.items()}
     inputs = [name for name in study.settings.inputs if name in steps]
     order = sorted(steps, key=lambda name: (name in inputs, "total" not in steps[name]))  # indices first
-    events, sections = as_events(study.settings.events), []
+    events = as_events(study.settings.events)
+    sections: list[Html] = []
     for name in order:
         progress("report", len(sections) / len(order))
         sections.append(_section(name, steps[name], events, name in inputs))
@@ -145,4 +146,5 @@ def _vega() -> str:
     import vl_convert
 
     version = "_".join(alt.SCHEMA_VERSION.split(".")[:2])
-    return vl_convert.javascript_bundle(vl_version=version).replace("</script", "<\\/script")
+    bundle = vl_convert.javascript_bundle(vl_version=version)  # type: ignore[call-arg]
+    return bundle.replace("</script", "<\\/script")
