@@ -11,7 +11,7 @@ import numpy as np
 from volspill.kernels.bounded_step import bounded_step, lowered_damping, raised_damping
 from volspill.kernels.fractional import fractional_weights
 from volspill.kernels.jit import Array, kernel
-from volspill.kernels.linalg import cholesky, solve_lower, solve_transposed
+from volspill.kernels.linalg import cholesky, dot, solve_lower, solve_transposed
 from volspill.kernels.status import AT_BOUND, NOT_CONVERGED, SINGULAR
 
 _MOST_STEPS = 100
@@ -50,14 +50,6 @@ def _divide(series: Array, ma: Array) -> None:
 
 
 @kernel
-def _dot(first: Array, second: Array) -> float:
-    total = 0.0
-    for t in range(first.shape[0]):
-        total += first[t] * second[t]
-    return total
-
-
-@kernel
 def _invertible(ma: Array) -> bool:
     """Whether 1 + ma(z) has all its roots outside the unit circle (the Schur-Cohn test)."""
     a = ma.copy()
@@ -90,9 +82,9 @@ def _residuals(data: Array, point: Array, q: int, work: Array) -> float:
         _convolve(weights, data[j], work[first + j])
     gram, slopes = np.empty((k, k)), point[first:]
     for i in range(k):
-        slopes[i] = -_dot(work[first + i], u)
+        slopes[i] = -dot(work[first + i], u)
         for j in range(i + 1):
-            gram[i, j] = _dot(work[first + i], work[first + j])
+            gram[i, j] = dot(work[first + i], work[first + j])
     if not cholesky(gram, gram):
         return np.nan
     solve_lower(gram, slopes)
@@ -101,7 +93,7 @@ def _residuals(data: Array, point: Array, q: int, work: Array) -> float:
         slope, column = slopes[i], work[first + i]
         for t in range(count):
             u[t] += slope * column[t]
-    return _dot(u, u)
+    return dot(u, u)
 
 
 @kernel
@@ -128,14 +120,14 @@ def _derivatives(point: Array, q: int, work: Array, gradient: Array, hessian: Ar
         backwards[t] = u[count - 1 - t]
     _filter_derivatives(backwards, point, q, adjoint)
     for a in range(n):
-        gradient[a] = _dot(work[a], u)
+        gradient[a] = dot(work[a], u)
         if a <= q:
             for t in range(count):
                 backwards[t] = adjoint[a, count - 1 - t]
         for b in range(a, n):
             # u is linear in the regression, and divided by the ma polynomial.
             times = 0 if a > q else 2 if a >= 1 and b <= q else 1
-            hessian[a, b] = hessian[b, a] = _dot(work[a], work[b]) + times * _dot(backwards, work[b])
+            hessian[a, b] = hessian[b, a] = dot(work[a], work[b]) + times * dot(backwards, work[b])
 
 
 @kernel
@@ -148,7 +140,7 @@ def fit_arfima(data: Array, start: Array, q: int, box: Array) -> tuple[Array, Ar
     point, gradient, hessian = start.copy(), np.empty(n), np.zeros((n, n))
     work, spare = np.empty((n + 1, data.shape[1])), np.empty((n + 1, data.shape[1]))
     squares = _residuals(data, point, q, work)
-    if not 1e-20 * _dot(data[0], data[0]) < squares < np.inf:  # a perfect fit leaves only rounding
+    if not 1e-20 * dot(data[0], data[0]) < squares < np.inf:  # a perfect fit leaves only rounding
         return point, work[n], hessian, SINGULAR
     status, damping, moved = NOT_CONVERGED, 0.0, True
     for _ in range(_MOST_STEPS):

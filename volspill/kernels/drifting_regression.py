@@ -7,7 +7,7 @@ A path is written b_t = start + drift x walk_t, with a standard random walk that
 import numpy as np
 
 from volspill.kernels.jit import Array, kernel
-from volspill.kernels.linalg import cholesky, solve_lower, solve_transposed
+from volspill.kernels.linalg import cholesky, dot, solve_lower, solve_transposed
 
 
 @kernel
@@ -86,9 +86,9 @@ def draw_start_and_drift(
             design[k + i, t] = x[i, t] * weight[t] * walk[i, t]
     precision, mean = np.empty((2 * k, 2 * k)), np.empty(2 * k)
     for i in range(2 * k):
-        mean[i] = _dot(design[i], design[2 * k])
+        mean[i] = dot(design[i], design[2 * k])
         for j in range(i + 1):
-            precision[i, j] = _dot(design[i], design[j])
+            precision[i, j] = dot(design[i], design[j])
         precision[i, i] += 1.0 / prior_sd[i] ** 2
     # The matrix does not depend on `values`, so leaving them alone when it is singular is a valid step too.
     if cholesky(precision, precision):
@@ -109,11 +109,3 @@ def draw_drift_given_path(rng: np.random.Generator, path: Array, drift: float, p
     proposal = squares / (2.0 * rng.standard_gamma((len(path) - 2) / 2))
     accept = rng.random() < np.exp((drift**2 - proposal) / (2.0 * prior_sd**2))
     return np.sqrt(proposal) if accept else drift
-
-
-@kernel
-def _dot(first: Array, second: Array) -> float:
-    total = 0.0
-    for t in range(len(first)):
-        total += first[t] * second[t]
-    return total

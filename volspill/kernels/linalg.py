@@ -9,6 +9,14 @@ COLLINEAR = 1e-12
 
 
 @kernel
+def dot(first: Array, second: Array) -> float:
+    total = 0.0
+    for t in range(len(first)):
+        total += first[t] * second[t]
+    return total
+
+
+@kernel
 def cholesky(matrix: Array, lower: Array) -> bool:
     """Factor the lower triangle of `matrix` (n, n) into that of `lower`, which may be the same array.
 

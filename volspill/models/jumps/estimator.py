@@ -28,6 +28,7 @@ from volspill.models.jumps.premia import (
 )
 from volspill.models.jumps.priors import JumpPriors, market_prior
 from volspill.models.panel import as_panel, day_numbers, markets_of, select_markets, show_date
+from volspill.models.premium import Sign
 from volspill.models.results import inherit, join_markets, label
 from volspill.models.sampling import BLOCK_CELLS, Sampling, posterior
 from volspill.models.seeding import random_stream
@@ -50,7 +51,7 @@ class JumpDiffusion(Sampling):
     errors: Literal["constant", "proportional"] = "constant"
     jump_window: int | None = Field(None, ge=1, le=252)
     priors: JumpPriors = JumpPriors()
-    sign: Literal["implied_minus_realized", "realized_minus_implied"] = "implied_minus_realized"
+    sign: Sign = "implied_minus_realized"
     max_gap: PositiveInt = 14
 
     def chain_parts(self, sample: xr.Dataset) -> list[Part]:
@@ -88,7 +89,7 @@ class JumpDiffusion(Sampling):
             {
                 "paths": (("market", "path", "draw", "day"), paths),
                 "parameters": (("draw", "parameter", "market"), np.hstack([points.transpose(0, 2, 1), spreads])),
-                "correlations": (("draw", "equation", "market", "other_market"), correlations),
+                "correlations": (("draw", "equation", "market", "other"), correlations),
             }
         )
 
@@ -114,7 +115,7 @@ class JumpDiffusion(Sampling):
         values["last_covariance"] = np.array([np.cov(end) for end in ends])
         values["mean_implied"], values["mean_excess"] = np.vstack(means).T
         labels = {"parameter": PARAMETERS, "equation": EQUATIONS, "state": STATES, "other_state": STATES}
-        undated = label(METHOD, UNDATED, values, labels | {"market": markets, "other_market": markets}, {})
+        undated = label(METHOD, UNDATED, values, labels | {"market": markets, "other": markets}, {})
         result = inherit(join_markets(daily).assign(undated.data_vars), {"looks_ahead": LOOKS_AHEAD})
         _report(result)
         return result

@@ -43,7 +43,7 @@ UNDATED = {
     **with_bands({"estimate": Variable(_TABLE, "per year, or annualised variance", "posterior mean")}),
     **diagnostic_variables("estimate", _TABLE),
     "estimate_status": status_variable(*_TABLE),
-    **with_bands({"correlation": Variable(("equation", "market", "other_market"), "1", "correlation of errors")}),
+    **with_bands({"correlation": Variable(("equation", "market", "other"), "1", "correlation of errors")}),
     "last_mean": Variable(("market", "state"), "those of each state", "mean of the states on the fit's last day"),
     "last_covariance": Variable(("market", "state", "other_state"), "those of each state", "their covariance"),
     "mean_implied": Variable(("market",), _VARIANCE, "mean implied variance in the fit's sample"),

@@ -9,7 +9,7 @@ from pydantic import model_validator
 from volspill.models.jumps.estimator import JumpDiffusion
 from volspill.models.jumps.observations import check_given, observations
 from volspill.tasks.references import Reference
-from volspill.tasks.step import Context, FitStep, Inputs, Refit, WholeSample
+from volspill.tasks.step import Context, FitStep, Inputs
 
 
 class JumpDiffusionStep(JumpDiffusion, FitStep):
@@ -18,15 +18,11 @@ class JumpDiffusionStep(JumpDiffusion, FitStep):
     bv: Reference
     implied_variance: Reference | None = None
     implied_volatility: Reference | None = None
-    refit: Refit = "always"
 
     @model_validator(mode="after")
     def _one_implied_leg(self) -> Self:
         check_given(list(self.references()))
         return self
-
-    def timing(self) -> WholeSample:
-        return WholeSample(self.refit)
 
     def prepare(self, inputs: Inputs, context: Context) -> xr.Dataset:
         return observations(inputs, self.covariance == "full")
