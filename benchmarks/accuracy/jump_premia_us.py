@@ -44,6 +44,12 @@ def convergence(series):
     print(f"largest |DRP + JRP - VRP|: {float(abs(fit['drp'] + fit['jrp'] - fit['vrp']).max()):.1e}")
     print(f"peak {float(fit['vrp'].max()):.3f} on {fit['vrp'].idxmax().to_numpy().astype('M8[D]')}")
     print(fit[["vrp", "drp", "jrp", "jump_intensity", "jump_probability"]].mean().to_pandas().to_string())
+    excess = 252 * (series["rv"] - series["bv"]).dropna("date").to_numpy()
+    noise = float(fit["estimate"].sel(parameter="rv_less_bv_error"))
+    print(
+        f"{252 * float(fit['jump_probability'].mean()):.0f} jumps a year; RV is above BV on {np.mean(excess > 0):.0%} "
+        f"of days, and by over three times the noise on {252 * np.mean(excess > 3 * noise):.0f} days a year"
+    )
 
 
 def sensitivity(series):

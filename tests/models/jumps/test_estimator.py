@@ -163,6 +163,14 @@ def test_extending_needs_the_whole_fit_and_its_last_day(fit):
         extend_jump_diffusion(fit, **DATA.isel(date=slice(101, None)))
 
 
+def test_extending_needs_the_whole_jump_window():
+    fit = fitted(jump_window=21)
+    whole = extend_jump_diffusion(fit, **DATA)
+    xr.testing.assert_identical(extend_jump_diffusion(fit, **DATA.isel(date=slice(79, None))), whole)
+    with pytest.raises(InputError, match="US must start by 2015-04-24"):
+        extend_jump_diffusion(fit, **DATA.isel(date=slice(80, None)))
+
+
 def test_the_simulator_has_the_models_moments():
     steps = {"variance_step": 0.001, "diffusive_price_step": 0.01, "jump_price_step": 0.01}
     data = jump_markets(20_000, ["US", "EU"], **steps)

@@ -20,9 +20,16 @@ SERIES = ("rv", "bv", "implied_variance")
 def test_sweeps_between_fresh_data_keep_the_prior(monkeypatch):
     monkeypatch.setattr(chain, "EXCHANGE_SHARE", 1.0)  # so that a fault in this rare move would show
     rng = np.random.default_rng(0)
-    prior = np.hstack([joint_law.prior_features(40_000, rng) for _ in range(4)])
-    sampled = joint_law.sampler_features(8000, np.random.default_rng(1))
-    assert np.abs(joint_law.z_scores(sampled, prior)).max() < 4
+    z, moved = joint_law.drift(joint_law.chain_sweep(joint_law.UNEVEN, rng), joint_law.UNEVEN, 3000, 3, rng)
+    assert np.abs(z).max() < 4
+    assert moved.min() > 0.3  # a sampler that stood still would keep the prior too
+
+
+def test_the_twins_sweeps_keep_the_prior():
+    rng = np.random.default_rng(0)
+    z, moved = joint_law.drift(joint_law.twin_sweep(rng), joint_law.EVEN, 1000, 1, rng)
+    assert np.abs(z).max() < 4
+    assert moved.min() > 0.3
 
 
 @pytest.fixture(scope="module")

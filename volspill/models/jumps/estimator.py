@@ -125,10 +125,16 @@ class JumpDiffusion(Sampling):
         results = {}
         for market in markets_of(fit):
             own, group = fit.sel(market=market), group_sample(data, [market])
-            last = own["date"].to_numpy()[own["status"].to_numpy() & (NO_DATA | AFTER_LAST_FIT) == 0][-1]
-            dates = group["date"].to_numpy()
+            fitted = own["date"].to_numpy()[own["status"].to_numpy() & (NO_DATA | AFTER_LAST_FIT) == 0]
+            dates, last = group["date"].to_numpy(), fitted[-1]
             if last not in dates:
                 raise InputError(f"The data for {market} must include {show_date(last)}, the last day of the fit.")
+            window = fitted[-(self.jump_window or 1) :]
+            if (dates <= last).sum() < len(window):  # the fit's mean would stand in for the missing days
+                raise InputError(
+                    f"The data for {market} must start by {show_date(window[0])}, since jump_window = "
+                    f"{self.jump_window} looks back that far from the first new day."
+                )
             days = self._data(group, np.array([[own["mean_implied"], own["mean_excess"]]]))[0]
             running = Filter(*(own[name].to_numpy() for name in ("estimate", "last_mean", "last_covariance")))
             rows = np.flatnonzero(dates > last)

@@ -9,7 +9,7 @@ from volspill.kernels.jumps.arrivals import jump_evidence
 from volspill.kernels.jumps.model import BV, DAY, INTENSITY, IV, MOST_CHANCE, RB, SIZE_SCALE, WEIGHT, G, V, W, averages
 from volspill.models.jumps.premia import CARRIED, daily_values, month_coefficients
 
-DRAWS = 2_000  # from each day's law, for the bands; the filter itself uses no random numbers
+DRAWS = 2_000  # from each day's law, for its summaries and to average the chance of a jump over the intensity
 _ROUNDS = 12
 _UNITS = np.eye(8)
 
