@@ -10,7 +10,7 @@ from volspill.ingest.sessions import Schedule, TradingHours
 from volspill.kernels.jit import Array
 from volspill.models.panel import day_numbers, show_date, spacing, usual_max_gap
 
-FROZEN_ROWS = 10
+FROZEN_ROWS = 10  # equal values in a row
 
 
 def frozen(dates: Array, values: Array) -> list[str]:

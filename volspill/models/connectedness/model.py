@@ -81,7 +81,7 @@ class Model(Settings):
 
     def resampler(self, window: Windows, horizon: int, block: int | None) -> Resampler:
         """The bootstrap of a batch of one window, in runs of `block` rows or of a length that suits the model."""
-        raise NotImplementedError
+        raise InputError(f"The model {self.kind} has no bootstrap.")
 
     @abstractmethod
     def seconds(self, rows: int, markets: int) -> float:

@@ -105,7 +105,7 @@ class ChainSettings(OptionFormat):
 
     def estimate(self, chains: Chains) -> xr.Dataset:
         """A method's result, with a row for each of `chains.dates`."""
-        raise NotImplementedError
+        raise TypeError("ChainSettings only prepares chains; a method's subclass estimates from them.")
 
     def compute(self, options: Any) -> xr.Dataset:
         """`estimate` over a frame, a path, a glob or a folder, or over `{market: one of those}`."""

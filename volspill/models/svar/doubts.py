@@ -7,10 +7,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from volspill.errors import warn
 from volspill.kernels.jit import Array
 from volspill.kernels.status import BAD_VALUE, LONG_GAP
+from volspill.models.doubts import FROZEN_ROWS
 from volspill.models.panel import markets_of, show_date, spans_gap
 from volspill.models.svar.equations import Units
 
-FROZEN_ROWS = 10  # equal values in a row, which the model would fit exactly with a volatility near zero
 WILD_SHARE = 0.9  # of a series' sum of squared deviations, in one value
 
 
