@@ -83,7 +83,7 @@ def averaged(panel: xr.DataArray, average: Average) -> xr.DataArray:
 def covered_days(dates: Array, frequency: str, lag: int = 0) -> tuple[Array, Array]:
     """The first and last day of each row, `lag` periods back: its month, the week that ends on it, or itself."""
     if frequency == "monthly":
-        firsts = (dates.astype("M8[M]") - lag).astype("M8[ns]")
+        firsts = (dates.astype("M8[M]") - np.timedelta64(lag, "M")).astype("M8[ns]")
         return firsts, period_ends(firsts, "monthly")
     days = np.timedelta64(7 if frequency == "weekly" else 1, "D")
     lasts = dates - lag * days

@@ -98,7 +98,7 @@ def fill_value(variable: xr.Variable) -> Any:
     """What a cell holds on a date when its market has no row."""
     if "flag_masks" in variable.attrs:
         return NO_DATA
-    return {"f": np.nan, "M": np.datetime64("NaT"), "b": False, "i": 0, "u": 0}.get(variable.dtype.kind, "")
+    return {"f": np.nan, "M": np.datetime64("NaT", "ns"), "b": False, "i": 0, "u": 0}.get(variable.dtype.kind, "")
 
 
 def join_markets(results: Mapping[str, xr.Dataset]) -> xr.Dataset:

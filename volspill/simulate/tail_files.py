@@ -48,7 +48,9 @@ def _ticks(data: xr.Dataset) -> pl.DataFrame:
 def _options(data: xr.Dataset) -> pl.DataFrame:
     days = np.repeat(np.arange(data.sizes["date"]), _EXPIRIES)
     dates = data["date"].to_numpy().astype("M8[D]")[days]
-    expiries = np.busday_offset(dates + 5, np.arange(len(days)) % _EXPIRIES, roll="forward", weekmask="Fri")
+    expiries = np.busday_offset(
+        dates + np.timedelta64(5, "D"), np.arange(len(days)) % _EXPIRIES, roll="forward", weekmask="Fri"
+    )
     years = (expiries - dates).astype(float) / 365
     close, growth = data["close"].to_numpy()[days, None], np.exp(RATE * years)[:, None]
     strikes = _LEVELS * close

@@ -97,11 +97,11 @@ class ObjectStore(Backend):
         return next((line.strip(" x") for line in str(error).splitlines() if line.strip()), "")[:200]
 
     def _session(self, base: str | None) -> Any:
-        if self.repository is None:
+        if self.current() is None and self.repository is None:
             # Python 3.11 gets Icechunk 1, which cannot open what Icechunk 2 creates by default.
             is_newer = "spec_version" in inspect.signature(icechunk.Repository.create).parameters
             options: Any = {"spec_version": 1} if is_newer else {}
-            self.repository = icechunk.Repository.open_or_create(self.storage, **options)
+            self.repository = icechunk.Repository.create(self.storage, **options)
         session = self.repository.writable_session(_BRANCH)
         if self.current() != base:
             raise self._overtaken()

@@ -44,7 +44,7 @@ def ragged(random, left):
 
 def frame(chains, day=DAY):
     rows = [
-        (day, day + left, strike, kind, *quote)
+        (day, day + np.timedelta64(left, "D"), strike, kind, *quote)
         for left, chain in chains.items()
         for kind, side in zip("CP", chain, strict=True)
         for strike, quote in side.items()
@@ -214,7 +214,7 @@ def test_a_bad_day_is_missing_with_its_reason():
     good = {left: sides(FINE, left) for left in (20, 40, 60)}
     unquoted = tuple(dict.fromkeys(side, (0.0, 0.0)) for side in good[20])
     days = [good, {40: good[40], 60: good[60]}, good | {20: unquoted}, good | {40: unquoted}, {2: good[20]}]
-    quotes = pd.concat([frame(chains, DAY + offset) for offset, chains in enumerate(days)])
+    quotes = pd.concat([frame(chains, DAY + np.timedelta64(offset, "D")) for offset, chains in enumerate(days)])
     result = vs.implied_variance(quotes)
     assert result["status"].to_numpy().tolist() == [
         0,
@@ -250,7 +250,7 @@ def test_roots_settlement_and_fridays():
 
     assert days(quotes) == days(quotes, expiries="fridays") == pytest.approx([18 - 6.5 / 24, 32])
     assert days(quotes, expiries="all") == [28, 32]
-    assert days(quotes[quotes["expiry"] > DAY + 18]) == [28, 32]
+    assert days(quotes[quotes["expiry"] > DAY + np.timedelta64(18, "D")]) == [28, 32]
     assert days(quotes, expiries="all", terms=3, quote_time="10:00", expiry_times={"spx": "16:00"}) == [
         18.25,
         28.25,
