@@ -28,6 +28,8 @@ from volspill.report.figure import (
 
 Events = Mapping[str, Period]
 MOST_POINTS = 9000  # in one figure, all lines together
+# Every label has its year, since a narrow axis drops some of them.
+_DATE_LABEL = "utcFormat(datum.value, utcdate(datum.value) > 1 ? '%Y-%m-%d' : utcmonth(datum.value) ? '%b %Y' : '%Y')"
 _LINE_POINTS = (120, 1600)
 
 
@@ -74,6 +76,7 @@ def lines(
         frame = frame.assign(**{key: np.array(names[key])[frame[key]]}) if key in names else frame.drop(columns=key)
 
     axis = alt.Axis(title=None, grid=False, tickCount=4 if panel else 8, labelOverlap=True, labelSeparation=8)
+    axis.labelExpr = _DATE_LABEL
     across = alt.X("x:T", scale=alt.Scale(type="utc"), axis=axis)
     if x == "horizon":
         across = alt.X("x:Q", axis=alt.Axis(title="rows after the shock", grid=False, tickMinStep=1))

@@ -39,7 +39,8 @@ def _card(headline: Headline, store: xr.DataTree) -> Html:
         tag("span", tag("b", headline.step), " ", ", ".join(labels) or "total connectedness", class_="name"),
         tag("span", f"{headline.value:.1f}%", tag("small", change), class_="value"),
         tag("span", tag("span", style=f"width:{headline.percentile:.0f}%"), class_="gauge"),
-        tag("span", f"percentile {headline.percentile:.0f} of its history, as of {headline.date}", class_="when"),
+        tag("span", f"percentile {headline.percentile:.0f} of its history", class_="when"),
+        tag("span", f"as of {headline.date}", class_="when"),
         href=f"#step-{headline.step}",
         class_="card",
     )
