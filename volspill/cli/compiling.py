@@ -1,6 +1,5 @@
 """`volspill compile`."""
 
-import pkgutil
 import re
 import tempfile
 from argparse import Namespace
@@ -9,9 +8,8 @@ from pathlib import Path
 from volspill.cli.demo import demo
 from volspill.cli.init import EXAMPLES, papers
 from volspill.cli.output import note
-from volspill.models.connectedness import kinds
 from volspill.models.connectedness.estimator import connectedness
-from volspill.models.connectedness.model import parse_model
+from volspill.models.connectedness.model import model_kinds, parse_model
 from volspill.simulate.daily import daily_markets
 from volspill.tasks.run import run_study
 
@@ -31,6 +29,6 @@ def compile_kernels(arguments: Namespace) -> None:
         for paper in papers():
             note(f"Compiling the kernels of {paper}.")
             run_study(write_quick_example(paper, Path(folder)), workers=0)
-    for _, kind, _ in pkgutil.iter_modules(kinds.__path__):
+    for kind in model_kinds():
         note(f"Compiling the model {kind}.")
         connectedness(daily_markets(400)["iv"], parse_model(kind))

@@ -3,7 +3,6 @@
 from prefect import flow
 
 from volspill.flows.progress import progress
-from volspill.study import load_study
 
 
 @flow(name="volspill-report")
@@ -11,5 +10,4 @@ def report(study: str, to: str | None = None) -> str:
     """Write the report of the store as it stands, by default where the study's `report` setting says."""
     from volspill.report.page import write_report  # Altair is slow to load
 
-    loaded = load_study(study)
-    return str(write_report(loaded, to or loaded.report or loaded.root / "report.html", progress.get()))
+    return str(write_report(study, to, progress.get()))

@@ -72,6 +72,17 @@ def own_settings(common: Format, market: str, entry: Any, base: type[FileFormat]
     return entry["path"], common.model_copy(update={key: getattr(checked, key) for key in own})
 
 
+def market_path(
+    common: Format, market: str, path: str | Mapping[str, Any], base: type[FileFormat]
+) -> tuple[Any, Format]:
+    """A market's path and settings, from one path that may hold `{market}` or from a table of paths."""
+    if isinstance(path, str):
+        return path.replace("{market}", market), common
+    if market not in path:
+        raise InputError(f'path has no entry for the market "{market}". {suggest(market, path)} Or narrow markets.')
+    return own_settings(common, market, path[market], base)
+
+
 def plain_name(name: object) -> str:
     """A column's name without case, accents, spaces or punctuation."""
     return _plain(str(name))

@@ -32,13 +32,17 @@ _ROUTINE_FLAGS = ("no_data",)
 
 
 def write_report(
-    study: Study | str | Path, to: str | Path, progress: Callable[[str, float], None] | None = None
+    study: Study | str | Path, to: str | Path | None = None, progress: Callable[[str, float], None] | None = None
 ) -> Path:
-    """Write the report of a study's current store to an HTML file, replacing any earlier one in one step."""
-    path = Path(to)
+    """Write the report of a study's current store to an HTML file, replacing any earlier one in one step.
+
+    By default the file is the one that the study's `report` setting names, or else report.html beside the study.
+    """
+    study = study if isinstance(study, Study) else load_study(study)
+    path = Path(to or study.report or study.root / "report.html")
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report is a web page, so its name must end in .html, unlike {path.name}.")
-    page = _page(study if isinstance(study, Study) else load_study(study), progress or (lambda step, done: None))
+    page = _page(study, progress or (lambda step, done: None))
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -94,8 +94,12 @@ def read_group(group: zarr.Group, names: Iterable[str] | None = None, rows: slic
     variables = {name: read_variable(array_in(group, name), rows) for name in (listed if names is None else names)}
     dims = {dim for variable in variables.values() for dim in variable.dims}
     coords = {dim: read_variable(array_in(group, dim), rows) for dim in dimension_names(group) if dim in dims}
-    attrs = {key: value for key, value in group.attrs.items() if key not in ("variables", "dimensions")}
-    return xr.Dataset(variables, coords, attrs)
+    return xr.Dataset(variables, coords, result_attrs(group.attrs))
+
+
+def result_attrs(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
+    """A group's attributes without the lists of its arrays, which belong to the format."""
+    return {key: value for key, value in attrs.items() if key not in ("variables", "dimensions")}
 
 
 def variable_names(group: zarr.Group) -> list[str]:

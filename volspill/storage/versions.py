@@ -13,7 +13,7 @@ import zarr
 
 from volspill.errors import InputError, StoreError, suggest
 from volspill.storage.backend import Backend, Version, backend_for
-from volspill.storage.format import group_in, variable_names
+from volspill.storage.format import group_in, result_attrs, variable_names
 from volspill.storage.ledger import Ledger, read_ledger
 
 When = str | datetime.date | datetime.datetime | np.datetime64
@@ -55,7 +55,7 @@ def _open_step(backend: Backend, version: str, root: zarr.Group, name: str) -> x
     group = group_in(root, name)
     assert group is not None
     data = data[variable_names(group)]
-    data.attrs = {key: value for key, value in data.attrs.items() if key not in ("variables", "dimensions")}
+    data.attrs = result_attrs(data.attrs)
     return data.assign_coords({dim: data[dim].astype(object) for dim in data.coords if data[dim].dtype.kind in "TU"})
 
 

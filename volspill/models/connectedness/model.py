@@ -96,12 +96,16 @@ class Model(Settings):
         return 0
 
 
+def model_kinds() -> list[str]:
+    return [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent / "kinds")])]
+
+
 def parse_model(value: Any) -> Model:
     """A model from itself, from its kind, or from a table such as `{kind = "var", lags = 2}`."""
     if isinstance(value, Model):
         return value
     table = {"kind": value} if isinstance(value, str) else value
-    kinds = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent / "kinds")])]
+    kinds = model_kinds()
     if not isinstance(table, Mapping) or "kind" not in table:
         raise InputError(f"A model is an object such as vs.VAR(lags=2), or has a kind: {', '.join(kinds)}.")
     if table["kind"] not in kinds:

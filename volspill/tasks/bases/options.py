@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from pydantic import model_validator
 
-from volspill.errors import InputError, collect_warnings, suggest
-from volspill.ingest.formats import own_settings
+from volspill.errors import collect_warnings
+from volspill.ingest.formats import market_path
 from volspill.ingest.rates import RateFile, read_curves
 from volspill.ingest.sources import Source, find_sources
 from volspill.kernels.jit import Array
@@ -32,11 +32,7 @@ class OptionInput(ChainSettings, FileInput):
         return self
 
     def _of_market(self, market: str) -> tuple[str, Self]:
-        if isinstance(self.path, str):
-            return self.path.replace("{market}", market), self
-        if market not in self.path:
-            raise InputError(f'path has no entry for the market "{market}". {suggest(market, self.path)}')
-        return own_settings(self, market, self.path[market], ChainSettings)
+        return market_path(self, market, self.path, ChainSettings)
 
     def sources(self, context: Context) -> list[Source]:
         return [file for market in context.markets for file in find_sources(self._of_market(market)[0], context.root)]

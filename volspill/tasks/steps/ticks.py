@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Literal, Self
 import xarray as xr
 from pydantic import model_validator
 
-from volspill.errors import InputError, suggest
-from volspill.ingest.formats import own_settings
+from volspill.errors import InputError
+from volspill.ingest.formats import market_path
 from volspill.ingest.sessions import Schedule, TradingHours
 from volspill.ingest.sources import Source, find_sources
 from volspill.ingest.tables import stream_table
@@ -67,11 +67,7 @@ class TicksStep(RealizedMeasures, FileInput):
 
     def _entry(self, market: str) -> tuple[str, Self]:
         """A market's path, and the step with the settings that the market's entry gives its files."""
-        if isinstance(self.path, str):
-            return self.path.replace("{market}", market), self
-        if market not in self.path:
-            raise InputError(f'path has no entry for "{market}". {suggest(market, self.path)} Or narrow markets.')
-        return own_settings(self, market, self.path[market], TickFormat)
+        return market_path(self, market, self.path, TickFormat)
 
     def _symbol(self, market: str, context: Context) -> Symbol:
         named = self.symbol.get(market) if isinstance(self.symbol, dict) else self.symbol
