@@ -4,6 +4,7 @@
 #   VOLSPILL_SCHEDULER   a Dask scheduler's address; empty for a local cluster on the worker
 #   VOLSPILL_CRON        when to update, such as "30 18 * * 1-5"
 #   VOLSPILL_TIMEZONE    the time zone of that schedule
+#   VOLSPILL_SUFFIX      added to both names, such as "-asia", so that several studies stand side by side; or empty
 #
 # run:
 #
@@ -17,8 +18,10 @@ pull:
   - prefect.deployments.steps.set_working_directory:
       directory: "."
 
+# The store's lock makes runs take turns. A concurrency_limit would add a lease that the server forgets when it
+# restarts, and Prefect then ends the run.
 deployments:
-  - name: daily
+  - name: "daily{{ $VOLSPILL_SUFFIX }}"
     description: Compute whatever is new or changed. A late run catches up on all that was missed.
     entrypoint: volspill.flows.runs.update
     parameters: &study
@@ -27,14 +30,11 @@ deployments:
     schedules:
       - cron: "{{ $VOLSPILL_CRON }}"
         timezone: "{{ $VOLSPILL_TIMEZONE }}"
-    # This only stops updates from piling up. The store's lock is what keeps an update from a backfill.
-    concurrency_limit: 1
     work_pool: &pool
       name: volspill
 
-  - name: on-demand
+  - name: "on-demand{{ $VOLSPILL_SUFFIX }}"
     description: Recompute some steps or dates. Its parameters are start, end and steps.
     entrypoint: volspill.flows.runs.backfill
     parameters: *study
-    concurrency_limit: 1
     work_pool: *pool

@@ -11,6 +11,8 @@ from contextlib import contextmanager, suppress
 
 import psutil
 
+SECRET = "not-a-real-secret-0123456789"
+
 
 def free_port():
     with socket.socket() as probe:

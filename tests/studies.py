@@ -9,6 +9,8 @@ import xarray as xr
 import volspill as vs
 from volspill.tasks.run import RunOptions, open_run
 
+HERE = ["--no-prefect", "--workers", "0"]
+
 
 def write_long(data, path):
     """Write a Dataset of (date, market) variables as a long CSV file, to full precision."""

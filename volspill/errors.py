@@ -27,8 +27,20 @@ class ClusterError(VolspillError):
     """A Dask cluster that cannot be reached, or that lost the work."""
 
 
+class NoWorkersError(ClusterError):
+    """A cluster that has had no worker for as long as the run may wait, so that it is not tried again."""
+
+
 class WorkerSetupError(VolspillError):
-    """A Dask worker with another volspill, or without the input files. Trying again cannot help."""
+    """A Dask cluster with another volspill, or without the input files or certificates. Trying again cannot help."""
+
+
+class UnreachableError(VolspillError):
+    """A service, such as S3 or Prefect, that does not answer. It may be back soon."""
+
+
+class StoreUnreachableError(StoreError, UnreachableError):
+    """The service that holds the store does not answer."""
 
 
 class VolspillWarning(UserWarning):

@@ -19,6 +19,7 @@ from volspill.settings import Settings
 from volspill.tasks.references import SideReference
 from volspill.tasks.step import Context, Input, Output, Step, WholeSample, step_class
 
+MOST_NESTING = 20
 _SAFE_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,63}")
 _SIMULATED = "simulated:"
 
@@ -128,6 +129,7 @@ def load_study(path: str | Path) -> Study:
     """Read and validate a study file. An `InputError` lists every problem in it, one a line."""
     path = Path(path).expanduser()
     path = path / "study.toml" if path.is_dir() else path
+    tables: dict[str, Any] | None
     try:
         content = path.read_bytes()
         tables = tomllib.loads(content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
@@ -137,6 +139,10 @@ def load_study(path: str | Path) -> Study:
         raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
+    except RecursionError:
+        tables = None
+    if tables is None or _is_nested_beyond(tables, MOST_NESTING):
+        raise InputError(f"{path} nests tables or lists more than {MOST_NESTING} deep, and no setting needs that.")
     problems: list[str] = []
     try:
         settings = _with_simulated_files(StudySettings(**tables), path.absolute().parent)
@@ -153,6 +159,13 @@ def load_study(path: str | Path) -> Study:
     if problems:
         raise InputError("\n".join(f"{path.name}: {problem}" for problem in problems))
     return Study(path.absolute(), settings, {name: steps[name] for name in order})
+
+
+def _is_nested_beyond(value: Any, depth: int) -> bool:
+    if not isinstance(value, dict | list):
+        return False
+    members = value.values() if isinstance(value, dict) else value
+    return depth < 0 or any(_is_nested_beyond(member, depth - 1) for member in members)
 
 
 def _with_simulated_files(settings: StudySettings, root: Path) -> StudySettings:

@@ -11,19 +11,7 @@ import pytest
 import volspill as vs
 from tests.processes import processes, wait_until
 from tests.small_study import small_data, small_study
-from tests.studies import update, write_long
-from volspill.cli import main
-
-HERE = ["--no-prefect", "--workers", "0"]
-
-
-@pytest.fixture
-def command(capsys):
-    def run(*arguments, code=0):
-        assert main(list(map(str, arguments))) == code
-        return capsys.readouterr()
-
-    return run
+from tests.studies import HERE, update, write_long
 
 
 def test_help_and_import_load_nothing_heavy():

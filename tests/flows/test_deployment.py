@@ -51,6 +51,11 @@ def test_a_scheduled_run_on_a_cluster_extends_the_store(tmp_path):
         group.run("prefect", "work-pool", "create", "volspill", "--type", "process")
         group.run("prefect", "--no-prompt", "deploy", "--all", "--prefect-file", DEPLOY / "prefect.yaml")
         assert {deployment["name"] for deployment in ask(api, "deployments")} == {"daily", "on-demand"}
+        other = {"VOLSPILL_SUFFIX": "-asia", "VOLSPILL_STUDY": "asia.toml", "VOLSPILL_CRON": "30 18 29 2 *"}
+        group.run("prefect", "--no-prompt", "deploy", "--all", "--prefect-file", DEPLOY / "prefect.yaml", **other)
+        deployed = {each["name"]: each for each in ask(api, "deployments")}
+        assert [deployed[name]["parameters"]["study"] for name in ("daily", "daily-asia")] == [str(study), "asia.toml"]
+        assert len(deployed) == 4 and not any(each["global_concurrency_limit"] for each in deployed.values())
         worker = group.start("prefect", "worker", "start", "--pool", "volspill")
 
         ended = {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}}
@@ -65,12 +70,7 @@ def test_a_scheduled_run_on_a_cluster_extends_the_store(tmp_path):
 
         sent = wait_until(events, "both events", 60)
         assert sent["volspill.threshold.passed"]["value"] == 95 and sent["volspill.market.stale"]["market"] == "JP"
-        assert {task["name"].rpartition("-")[0] for task in ask(api, "task_runs")} == {
-            "check workers",
-            "daily",
-            "vrp",
-            "index",
-        }
+        assert {task["name"].rpartition("-")[0] for task in ask(api, "task_runs")} == {"daily", "vrp", "index"}
         text = ask(api, "artifacts", artifacts={"flow_run_id": {"any_": [run["id"]]}})[0]["data"]
         assert all(
             part in text for part in ("Latest indices", "| index | total |", "new data: 2015-06-22", "JP is stale")

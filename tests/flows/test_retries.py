@@ -9,6 +9,7 @@ import volspill as vs
 from tests.processes import processes
 from tests.small_study import small_study
 from tests.studies import assert_equals_fresh_backfill
+from volspill.errors import UnreachableError
 from volspill.tasks.steps.daily import Daily
 
 
@@ -34,7 +35,7 @@ def run_with_faults():
         return load(step, context)
 
     Daily.load, runs.RETRY_SECONDS = unreliable, [0.1, 0.1]
-    assert runs.update("study.toml", workers=0)["committed"] and len(calls) == 2
+    assert runs.update(Path("study.toml"), workers=0)["committed"] and len(calls) == 2
     faults.append(vs.InputError("a <bad> file"))
     with pytest.raises(vs.InputError, match="bad"):
         runs.update("study.toml", workers=0)
@@ -45,6 +46,24 @@ def run_with_faults():
     with get_client(sync_client=True) as client:
         failed, wrote = sorted(each.data for each in client.read_artifacts() if each.type == "markdown")
     assert failed.startswith("# Failed") and "a &#60;bad&#62; file" in failed and wrote.startswith("# Wrote")
+
+    from volspill.flows import notices
+
+    events, whole = [], Path("daily.csv").read_text()
+    notices.emit_event = lambda name, resource, payload: events.append((name, payload))
+    Path("daily.csv").write_text("".join(whole.splitlines(keepends=True)[:-30]))
+    text = Path("study.toml").read_text()
+    Path("study.toml").write_text(text + '[inputs.side]\nkind = "daily"\npath = "side.csv"\noptional = true')
+    faults.append(UnreachableError("S3 is away"))
+    assert list(runs.update("study.toml", workers=0)["failed_steps"]) == ["side"] and len(calls) == 6
+    assert [(name, payload.get("market") or payload["step"]) for name, payload in events] == [
+        *(("volspill.history.missing", market) for market in ("US", "DE", "JP")),
+        ("volspill.step.failed", "side"),
+    ]
+    assert runs.update("study.toml", workers=0, allow_removals=True)["inputs"]["daily"]["removed"] == 10
+    Path("daily.csv").write_text(whole)
+    Path("study.toml").write_text(text)
+    runs.update("study.toml", workers=0)
 
 
 if __name__ == "__main__":

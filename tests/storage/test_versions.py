@@ -11,38 +11,11 @@ import pytest
 import xarray as xr
 
 import volspill as vs
-from tests.processes import free_port, listens, processes, wait_until
+from tests.processes import SECRET
 from tests.small_study import small_data, small_study
 from tests.studies import assert_equals_fresh_backfill, snapshot, update
 from volspill.cli import main
 from volspill.tasks.run import RunOptions, open_run
-
-SECRET = "not-a-real-secret-0123456789"
-
-
-@pytest.fixture(scope="module")
-def s3(tmp_path_factory):
-    import s3fs
-
-    folder, port = tmp_path_factory.mktemp("s3"), free_port()
-    variables = {
-        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
-        "AWS_ENDPOINT_URL_S3": f"http://127.0.0.1:{port}",
-        "AWS_ACCESS_KEY_ID": "testing",
-        "AWS_SECRET_ACCESS_KEY": SECRET,
-        "AWS_REGION": "us-east-1",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "XDG_CACHE_HOME": str(folder),
-    }
-    with pytest.MonkeyPatch.context() as patch, processes(folder) as group:
-        for name, value in variables.items():
-            patch.setenv(name, value)
-        patch.delenv("AWS_PROFILE", raising=False)
-        group.start("moto.server", "--host", "127.0.0.1", "--port", port)
-        wait_until(lambda: listens(port), "the mock of S3")
-        files = s3fs.S3FileSystem(endpoint_url=variables["AWS_ENDPOINT_URL"], use_listings_cache=False)
-        files.mkdir("bucket")
-        yield files
 
 
 @pytest.mark.parametrize("place", ["folder", "s3"])

@@ -1,4 +1,4 @@
-"""The invariant: after any sequence of updates, the store equals a fresh backfill of the same inputs."""
+"""The invariant: after any sequence of updates that follow the files, the store equals a fresh backfill of them."""
 
 import numpy as np
 import pytest
@@ -91,7 +91,7 @@ def test_any_sequence_of_updates_equals_a_fresh_backfill(tmp_path, data, monkeyp
             patch.setattr(plan_rows, "CHUNK_BYTES", rng.integers(20_000, 90_000))
             patch.setattr(writer, "BUFFER_BYTES", rng.choice([0, 1 << 20]))
             patch.setattr(store_format, "MOST_CHUNK_ROWS", 64)
-            assert update(study).committed
+            assert update(study, allow_removals=True).committed
         assert_equals_fresh_backfill(study)
 
 

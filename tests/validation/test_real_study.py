@@ -8,6 +8,9 @@ import xarray as xr
 
 from tests.naive import connectedness as naive
 from tests.processes import processes
+from tests.studies import assert_same_store, update
+from volspill.ingest.daily import DailyFormat, read_daily
+from volspill.models.data_checks import leaps_in
 
 MARKETS = ["US", "DE", "CH", "EU", "JP"]
 STUDY = """
@@ -76,3 +79,51 @@ def test_backfill_equals_brute_force(shared, tmp_path):
     np.testing.assert_allclose(
         xr.open_zarr(tmp_path / "store/current", group="var")["share"], shares, rtol=0, atol=1e-8
     )
+
+
+def test_updates_from_files_with_only_their_last_days_equal_one_backfill(shared, tmp_path):
+    tables = {name: pd.read_csv(shared / f"data/daily/{name}.csv", dtype=str) for name in ("implied", "realized")}
+    days = sorted(day for day in set(tables["implied"]["date"]) if day <= "2013-10-03")
+
+    def publish(folder, first, last):
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, table in tables.items():
+            table[table["date"].between(first, last)].to_csv(folder / f"{name}.csv", index=False)
+        (folder / "study.toml").write_text(STUDY.format(markets=MARKETS, data=".") + WAVELET.format(leg="premium"))
+
+    for turn, last in enumerate(days[-31:]):
+        publish(tmp_path / f"days/{turn:02}", days[days.index(last) - 299] if turn else "1900", last)
+    (tmp_path / "daily_job.py").write_text(DAILY_JOB)
+    with processes(tmp_path) as group:
+        tasks = json.loads(group.run("daily_job", PREFECT_SERVER_EPHEMERAL_ENABLED="true").out())
+    assert len(tasks) == 31 and all(tasks)
+    publish(tmp_path / "whole", "1900", days[-1])
+    update(tmp_path / "whole/study.toml", action="backfill")
+    assert_same_store(tmp_path / "run/store", tmp_path / "whole/store")
+
+
+# Even one row goes to the cluster here, where a real daily update would compute it in the driver.
+DAILY_JOB = """
+import pathlib, shutil
+from distributed import LocalCluster
+from volspill import flows
+from volspill.tasks import work
+
+work.FEW_ROWS, tasks = -1, []
+with LocalCluster(n_workers=2, processes=False, host="127.0.0.1", protocol="tcp", dashboard_address=None) as cluster:
+    for day in sorted(pathlib.Path("days").iterdir()):
+        shutil.copytree(day, "run", dirs_exist_ok=True)
+        tasks.append(flows.update(pathlib.Path("run"), cluster.scheduler_address)["dask_tasks"])
+print(tasks)
+"""
+
+
+def test_no_real_crisis_is_taken_for_a_wrong_value(shared):
+    files = (shared / f"data/daily/{name}.csv" for name in ("implied", "realized", "closes"))
+    (only,) = (leap for file in files for leap in leaps_in(read_daily(file, DailyFormat())))
+    assert "EU's rv falls" in only and "2002-08-16" in only  # to a 430th of the day before, in a volatile month
+    implied = read_daily(shared / "data/daily/implied.csv", DailyFormat())
+    for day in ("2008-10-24", "2018-02-06", "2020-03-16"):  # yet a wrong value within each is found
+        planted = implied.copy(deep=True)
+        planted["iv"].loc[day, "US"] /= 10
+        assert [found.partition(" on ")[2][:10] for found in leaps_in(planted)] == [day]

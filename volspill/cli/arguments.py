@@ -9,7 +9,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="volspill",
         description="Variance risk premia, and how they spill over between stock markets.",
-        epilog="Exit codes: 0 done, 1 stale (status), 2 bad input, 3 store or cluster fault, 4 store busy.",
+        epilog="Exit codes: 0 done, 1 stale (status), 2 bad input, 3 store or service fault, 4 store busy.",
     )
     parser.add_argument("--version", action="version", version=f"volspill {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
@@ -40,6 +40,11 @@ def build_parser() -> argparse.ArgumentParser:
     for sub in (backfill, command("update", "running.run", "compute only what is new or changed")):
         _add_computing(sub)
         sub.add_argument("--wait", metavar="SECONDS", type=float, default=0, help="wait for another writer to end")
+        sub.add_argument(
+            "--worker-wait", metavar="SECONDS", type=float, default=300, help="give up without workers after (300)"
+        )
+        sub.add_argument("--allow-removals", action="store_true", help="drop stored rows that the files no longer hold")
+        sub.add_argument("--take-over", action="store_true", help="write to a store that belongs to another study")
 
     status = command("status", "status.status", "show how fresh each step is, and which market holds it back")
     status.add_argument("--today", metavar="DATE", help="judge freshness as of this date")

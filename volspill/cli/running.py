@@ -38,6 +38,8 @@ def execute(path: str | Path, options: RunOptions, prefect: bool) -> dict[str, A
             note(f"warning: [{study.section(name)}] {warning}")
         if len(step["warnings"]) > 5:
             note(f"warning: [{study.section(name)}] and {len(step['warnings']) - 5} more; volspill check lists them.")
+    for name, cause in summary["failed_steps"].items():
+        note(f"warning: [{study.section(name)}] failed, and keeps its stored rows. {cause}")
     return summary
 
 
@@ -45,8 +47,10 @@ def print_summary(summary: dict[str, Any]) -> None:
     rows = []
     for name, step in (summary["inputs"] | summary["outputs"]).items():
         flags = [f"{count:,} flagged {flag}" for flag, count in step["flagged"].items()]
+        flags += [f"kept {step['kept']:,} dates that the files no longer hold"] if step["kept"] else []
         rows.append([name, step["computed"], step["reused"], step["last_date"], "; ".join(step["reasons"] + flags)])
     rows += [[name, None, None, None, "removed, as the study no longer has it"] for name in summary["removed_steps"]]
+    rows += [[name, None, None, None, "FAILED, and keeps its stored rows"] for name in summary["failed_steps"]]
     print_table(["step", "computed", "reused", "last date", "why"], rows)
     for alert in summary["alerts"]:
         where = "".join(f", {dim} {label}" for dim, label in alert["labels"].items())

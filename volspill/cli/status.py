@@ -7,6 +7,7 @@ from volspill.cli.output import print_json, print_table
 from volspill.models.periods import parse_date
 from volspill.study import load_study
 from volspill.tasks.health import store_health
+from volspill.tasks.history import REMEDY, missing_text
 
 STALE = 1
 
@@ -22,4 +23,8 @@ def status(arguments: Namespace) -> int:
         print_table(["step", "state", "dates", "last date", "held back by"], rows)
         for late in health.stale_markets:
             print("stale: {market} in {input} ends on {last_date}, {weekdays:,} weekdays ago.".format(**late))
+        for lost in health.missing_history:
+            print(f"missing: [inputs.{lost['input']}] {missing_text(lost)} {REMEDY}")
+        for name, cause in health.failed_steps.items():
+            print(f"failed: {name} keeps its earlier rows. {cause}")
     return 0 if health.healthy else STALE

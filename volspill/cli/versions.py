@@ -8,6 +8,7 @@ from volspill.cli.output import print_json, print_table
 from volspill.errors import InputError
 from volspill.storage import versions as store
 from volspill.study import load_study
+from volspill.tasks.ownership import require_owner
 
 
 def versions(arguments: Namespace) -> None:
@@ -23,7 +24,8 @@ def diff(arguments: Namespace) -> None:
 
 
 def rollback(arguments: Namespace) -> None:
-    version = store.rollback(load_study(arguments.study).store, arguments.to)
+    require_owner(study := load_study(arguments.study))
+    version = store.rollback(study.store, arguments.to)
     print(f"Version {version} now holds the content of {arguments.to}. The next update follows the input files again.")
 
 
@@ -33,6 +35,7 @@ def prune(arguments: Namespace) -> None:
     limits = given or study.settings.retention.model_dump(exclude_none=True)
     if not limits:
         raise InputError("Say what to keep: --keep-versions, --keep-days, or a [retention] table in the study.")
+    require_owner(study)
     print(f"Removed {len(store.prune(study.store, **limits))} versions.")
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from prefect.settings import PREFECT_SERVER_EPHEMERAL_ENABLED, temporary_settings
 
 from volspill.flows import runs
+from volspill.flows.api import explained, greet_server
 from volspill.flows.progress import STARTING, progress
 from volspill.study import Study
 from volspill.tasks.run import Progress, RunOptions
@@ -18,5 +19,6 @@ def launch(study: Study, options: RunOptions, show: Progress) -> dict[str, Any]:
         handler.setLevel(logging.CRITICAL)
     progress.set(show)
     show(STARTING, 0.0)
-    with temporary_settings({PREFECT_SERVER_EPHEMERAL_ENABLED: True}):
+    runs.retried(greet_server)
+    with temporary_settings({PREFECT_SERVER_EPHEMERAL_ENABLED: True}), explained():
         return flow(str(study.path), **options.model_dump(exclude=unused))

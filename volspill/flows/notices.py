@@ -3,8 +3,10 @@
 import hashlib
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
+import httpx
 from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
 
@@ -16,6 +18,8 @@ from volspill.tasks.summary import RunSummary
 
 THRESHOLD_EVENT = "volspill.threshold.passed"
 STALE_EVENT = "volspill.market.stale"
+MISSING_EVENT = "volspill.history.missing"
+FAILED_EVENT = "volspill.step.failed"
 _MOST_ROWS = 200
 
 
@@ -26,12 +30,17 @@ def study_key(study: Study) -> str:
 
 
 def announce(study: Study, summary: RunSummary) -> None:
-    stale = store_health(study, version=summary.version).stale_markets
+    health = store_health(study, version=summary.version)
+    stale = health.stale_markets
     resource = {"prefect.resource.id": f"volspill.study.{study_key(study)}", "volspill.store": study.store}
     for alert in summary.alerts:
         emit_event(THRESHOLD_EVENT, resource | {"volspill.alert": alert["alert"]}, payload=alert)
     for late in stale:
         emit_event(STALE_EVENT, resource | {"volspill.market": late["market"]}, payload=late)
+    for lost in health.missing_history:
+        emit_event(MISSING_EVENT, resource | {"volspill.market": lost["market"]}, payload=lost)
+    for name, cause in summary.failed_steps.items():
+        emit_event(FAILED_EVENT, resource | {"volspill.step": name}, payload={"step": name, "cause": cause})
 
     latest = [
         (
@@ -55,17 +64,23 @@ def announce(study: Study, summary: RunSummary) -> None:
     parts = [
         f"# {'Wrote' if summary.committed else 'Nothing new: still'} version {summary.version}",
         "The data is simulated." if study.settings.simulated else "",
+        _table("Failed steps, which keep their stored rows", ("step", "cause"), list(summary.failed_steps.items())),
         _table("Alerts", ("alert", "date", "value"), alerts),
         _table("Latest indices", ("step", "index", "date", "value", "change", "units"), latest),
         _table("Recomputed", ("step", "dates computed", "reused", "why"), steps),
         _table("Data warnings", ("step", "warning"), warnings),
     ]
-    create_markdown_artifact("\n\n".join(filter(None, parts)), key=f"volspill-{study_key(study)}")
+    _leave_artifact("\n\n".join(filter(None, parts)), study)
 
 
 def announce_failure(study: Study | None, error: Exception) -> None:
-    text = f"# Failed: the store keeps its last complete version\n\n{_text(error)}"
-    create_markdown_artifact(text, key=f"volspill-{study_key(study)}" if study else None)
+    _leave_artifact(f"# Failed: the store keeps its last complete version\n\n{_text(error)}", study)
+
+
+def _leave_artifact(text: str, study: Study | None) -> None:
+    """A server that is away must neither fail a run that has committed nor hide why another did not."""
+    with suppress(httpx.HTTPError):
+        create_markdown_artifact(text, key=f"volspill-{study_key(study)}" if study else None)
 
 
 def _table(title: str, header: Sequence[str], rows: Sequence[Iterable[Any]]) -> str:

@@ -1,12 +1,14 @@
 """The flow that writes the report."""
 
+from pathlib import Path
+
 from prefect import flow
 
 from volspill.flows.progress import progress
 
 
 @flow(name="volspill-report")
-def report(study: str, to: str | None = None) -> str:
+def report(study: str | Path, to: str | Path | None = None) -> str:
     """Write the report of the store as it stands, by default where the study's `report` setting says."""
     from volspill.report.page import write_report  # Altair is slow to load
 

@@ -1,19 +1,23 @@
 """The flows that write to a store. Each step is a Prefect task, and its chunks are plain Dask futures."""
 
 import datetime
-import functools
+import time
 from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 
+from volspill.errors import UnreachableError
 from volspill.flows.notices import announce, announce_failure
 from volspill.flows.progress import STARTING, progress
 from volspill.flows.reporting import report
 from volspill.study import Study, load_study
 from volspill.tasks.run import Run, RunOptions, open_run
 from volspill.tasks.summary import RunSummary
+from volspill.tasks.work import WORKER_WAIT_SECONDS
 
 RETRY_SECONDS = [2.0, 10.0, 30.0]
 WAIT_SECONDS = 6 * 3600.0  # for another writer, such as a backfill that a scheduled update runs into
@@ -21,53 +25,71 @@ WAIT_SECONDS = 6 * 3600.0  # for another writer, such as a backfill that a sched
 
 @flow(name="volspill-update")
 def update(
-    study: str, scheduler: str | None = None, workers: int | None = None, wait: float = WAIT_SECONDS
+    study: str | Path,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    wait: float = WAIT_SECONDS,
+    worker_wait: float = WORKER_WAIT_SECONDS,
+    allow_removals: bool = False,
+    take_over: bool = False,
 ) -> dict[str, Any]:
     """Compute whatever has changed since the store was last written."""
-    return _run(study, RunOptions(scheduler=scheduler or None, workers=workers, wait=wait))
+    return _run(action="update", **locals())
 
 
 @flow(name="volspill-backfill")
 def backfill(
-    study: str,
+    study: str | Path,
     start: datetime.date | None = None,
     end: datetime.date | None = None,
     steps: list[str] | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
     wait: float = WAIT_SECONDS,
+    worker_wait: float = WORKER_WAIT_SECONDS,
+    allow_removals: bool = False,
+    take_over: bool = False,
 ) -> dict[str, Any]:
     """Recompute `steps` (all) from `start` to `end` regardless, and bring the rest up to date."""
-    options = RunOptions(
-        action="backfill", start=start, end=end, steps=steps, scheduler=scheduler or None, workers=workers, wait=wait
-    )
-    return _run(study, options)
+    return _run(action="backfill", **locals())
 
 
-def _run(path: str, options: RunOptions) -> dict[str, Any]:
+def _run(study: str | Path, scheduler: str | None, **options: Any) -> dict[str, Any]:
     progress.get()(STARTING, 1.0)
-    study = None
+    loaded = None
     try:
-        study = load_study(path)
-        summary = _transaction(study, options)
+        loaded = load_study(study)
+        summary = _transaction(loaded, RunOptions(scheduler=scheduler or None, **options))
     except Exception as error:
-        announce_failure(study, error)
+        announce_failure(loaded, error)
         raise
-    announce(study, summary)
-    if study.report:  # also when nothing is new, as the page shows how stale the data is
-        report(str(study.path))
+    announce(loaded, summary)
+    if loaded.report:  # also when nothing is new, as the page shows how stale the data is
+        report(str(loaded.path))
     return summary.as_dict()
 
 
 def _transaction(study: Study, options: RunOptions) -> RunSummary:
-    with open_run(study, options, progress.get()) as run:
-        if options.scheduler:
-            _as_task("check workers", run, run.check_cluster, [])
+    with ExitStack() as stack:
+        run = retried(lambda: stack.enter_context(open_run(study, options, progress.get())))
         states: dict[str, Any] = {}
-        for name in study.steps:
-            upstream = [states[step] for step in study.upstream(name)]
-            states[name] = _as_task(name, run, functools.partial(run.step, name), upstream)
+
+        def attempt(name: str, action: Callable[[], Any]) -> None:
+            upstream = [states[step] for step in study.upstream(name)] if name in study.steps else []
+            states[name] = _as_task(name, run, action, upstream)
+
+        run.run_steps(attempt)
         return run.commit()
+
+
+def retried(action: Callable[[], Any]) -> Any:
+    """Try what comes before any task again, for as long as a task would be, while a service is away."""
+    for delay in RETRY_SECONDS:
+        try:
+            return action()
+        except UnreachableError:
+            time.sleep(delay)
+    return action()
 
 
 def _as_task(name: str, run: Run, action: Callable[[], Any], upstream: list[Any]) -> Any:

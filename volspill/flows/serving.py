@@ -21,8 +21,9 @@ from prefect.types.entrypoint import EntrypointType
 from pydantic import ValidationError
 
 from volspill.errors import InputError, VolspillError
+from volspill.flows.api import explained, greet_server
 from volspill.flows.notices import study_key
-from volspill.flows.runs import backfill, update
+from volspill.flows.runs import backfill, retried, update
 from volspill.study import Study
 
 _START_SECONDS = 180
@@ -35,7 +36,8 @@ def serve(study: Study, cron: str, timezone: str, port: int, say: Callable[[str]
     except ValidationError as error:
         given = f'--timezone "{timezone}"' if error.errors()[0]["loc"] == ("timezone",) else f'--cron "{cron}"'
         raise InputError(f'{given} is not valid. An example: --cron "30 18 * * 1-5" --timezone Europe/Zurich') from None
-    with ExitStack() as stack:
+    retried(greet_server)
+    with ExitStack() as stack, explained():
         # Prefect's temporary server runs no scheduler, so a real one is needed.
         api = PREFECT_API_URL.value() or stack.enter_context(local_server(port))
         stack.enter_context(temporary_settings({PREFECT_API_URL: api}))

@@ -3,7 +3,7 @@
 import os
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -44,19 +44,35 @@ class DailyFormat(FileFormat):
 
 
 def read_daily(
-    path: Paths, file_format: DailyFormat, markets: Sequence[str] | None = None, root: Path | None = None
+    path: Paths,
+    file_format: DailyFormat,
+    markets: Sequence[str] | None = None,
+    root: Path | None = None,
+    may_lack: Collection[str] = (),
 ) -> xr.Dataset:
-    """Every variable in a file, a glob or a folder, or in one of those for each market."""
+    """Every variable in a file, a glob or a folder, or in one of those for each market.
+
+    A market in `may_lack` that has no values is left out. For any other, that is an error.
+    """
     entries = daily_entries(path, file_format, markets)
+    if not entries:
+        raise InputError(f"path has no entry for any of the markets {', '.join(markets or [])}.")
     rows = {}
     for market, (pattern, own) in entries.items():
-        parts = [_long_rows(read_table(source, own), own, market, markets) for source in find_sources(pattern, root)]
-        rows[market] = pl.concat(parts).with_columns(duplicates=pl.lit(own.duplicates, _DUPLICATES))
-    if None in rows:
-        return _to_arrays(rows[None], markets, str(path))
-    if not rows:
-        raise InputError(f"path has no entry for any of the markets {', '.join(markets or [])}.")
-    return _to_arrays(_same_variables(rows, file_format.value), markets, "path")
+        required = market not in may_lack if market else not may_lack
+        tables = (read_table(source, own) for source in find_sources(pattern, root, required))
+        part = pl.concat([pl.DataFrame(schema=_ROWS), *(_long_rows(table, own, market, markets) for table in tables)])
+        if market and required and not part.is_empty() and part["variable"].null_count() == len(part):
+            _require_markets([market], part["market"].to_list(), part["file"][0])
+        if required or part["value"].null_count() < len(part):
+            rows[market] = part.with_columns(duplicates=pl.lit(own.duplicates, _DUPLICATES))
+    valued = {market for part in rows.values() for market in part.drop_nulls("value")["market"].unique()}
+    markets = [market for market in markets if market in valued or market not in may_lack] if markets else None
+    name = str(path) if None in entries else "path"
+    if not rows or markets == []:
+        _require_markets(markets or [], [], name)
+        return xr.Dataset(coords={"date": np.empty(0, "M8[ns]"), "market": np.empty(0, object)})
+    return _to_arrays(rows[None] if None in rows else _same_variables(rows, file_format.value), markets, name)
 
 
 def daily_entries(
@@ -139,7 +155,6 @@ def _long_rows(
             labels = _one_spelling(written, wanted or [], table.name)
             if wanted:
                 found = labels.unique(maintain_order=True).to_list()
-                _require_markets([market] if market else [], found, table.name)
                 if not (keep := labels.is_in(wanted)).any():
                     return _only_names(found, table.name)
                 table, labels = table.where(keep), labels.filter(keep)

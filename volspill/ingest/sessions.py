@@ -5,6 +5,7 @@ import datetime
 import functools
 import re
 import zoneinfo
+from collections.abc import Collection
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -59,6 +60,12 @@ def _parse_special(special: dict[str, str | list[str]]) -> list[tuple[float, flo
             raise InputError(f'The range "{dates}" ends before it starts.')
         entries.append((ends[0], ends[1], () if hours == "closed" else parse_hours(hours)))
     return sorted(entries, key=lambda entry: entry[1] - entry[0])
+
+
+def special_hours_on(special: dict[str, str | list[str]], days: Collection[int]) -> dict[str, str | list[str]]:
+    """The entries that bear on any of `days`."""
+    spans = {dates: _parse_special({dates: hours})[0][:2] for dates, hours in special.items()}
+    return {dates: special[dates] for dates, (first, last) in spans.items() if any(first <= d <= last for d in days)}
 
 
 def _check_zone(name: str) -> str:

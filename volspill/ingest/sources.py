@@ -1,16 +1,16 @@
 """Finding input files, on disk or in object storage, and telling when one has changed."""
 
 import glob
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path, PurePath
+from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
-from volspill.errors import InputError
-
-DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".gz", ".zip", ".parquet", ".pq", ".xlsx", ".xls")
+from volspill.errors import InputError, UnreachableError
+from volspill.ingest.folders import is_data, is_passed_over, local_files
 
 
 class Source(NamedTuple):
@@ -22,13 +22,16 @@ class Source(NamedTuple):
     stamp: str  # changes whenever the file does
 
 
-def find_sources(pattern: str | Path, root: Path | None = None) -> list[Source]:
-    """The files of a path, a glob or a folder (at any depth), sorted by name."""
+def find_sources(pattern: str | Path, root: Path | None = None, required: bool = True) -> list[Source]:
+    """The files of a path, a glob or a folder (at any depth), sorted by name.
+
+    Unless they are `required`, there may be none, and a file that has not received its first byte counts as absent.
+    """
     pattern = str(pattern)
     sources = _remote(pattern) if "://" in pattern else _local(pattern, (root or Path()).absolute())
-    if not sources:
+    if required and not sources:
         raise InputError(f"No file matches {pattern}. Paths in a study are relative to the study file.")
-    return sorted(sources, key=lambda source: source.name)
+    return sorted((source for source in sources if required or source.size), key=lambda source: source.name)
 
 
 @contextmanager
@@ -39,7 +42,7 @@ def local_path(source: Source) -> Iterator[Path]:
         return
     with tempfile.TemporaryDirectory(prefix="volspill-") as folder:
         copy = Path(folder) / Path(source.name).name
-        with _object_store(source.path).open(source.path) as remote, copy.open("wb") as local:
+        with file_system(source.path) as files, files.open(source.path) as remote, copy.open("wb") as local:
             shutil.copyfileobj(remote, local)
         yield copy
 
@@ -47,27 +50,19 @@ def local_path(source: Source) -> Iterator[Path]:
 def is_reachable(source: Source) -> bool:
     """Whether this machine can open the file."""
     try:
-        opener = _object_store(source.path).open if "://" in source.path else open
-        with opener(source.path, "rb"):
-            return True
+        if "://" in source.path:
+            with file_system(source.path) as files:
+                files.info(source.path)
+        else:
+            Path(source.path).open("rb").close()
     except (OSError, InputError):
         return False
-
-
-def is_data(path: PurePath) -> bool:
-    """Whether a file in a folder or an archive is one to read."""
-    return path.suffix.lower() in DATA_SUFFIXES and not path.name.startswith((".", "~$", "_"))
+    return True
 
 
 def _local(pattern: str, root: Path) -> list[Source]:
-    exact = root / Path(pattern).expanduser()
-    matches = [exact]
-    if not exact.exists():
-        found = glob.glob(str(Path(pattern).expanduser()), root_dir=root, recursive=True)  # noqa: PTH207
-        matches = [root / name for name in found if not Path(name).name.startswith("~$")]
-    files = {file for path in matches for file in (filter(is_data, path.rglob("*")) if path.is_dir() else [path])}
     sources = []
-    for file in filter(Path.is_file, files):
+    for file in local_files(pattern, root):
         status = file.stat()
         name = file.relative_to(root) if file.is_relative_to(root) else file
         sources.append(Source(str(file), name.as_posix(), status.st_size, f"{status.st_size}-{status.st_mtime_ns}"))
@@ -75,15 +70,24 @@ def _local(pattern: str, root: Path) -> list[Source]:
 
 
 def _remote(pattern: str) -> list[Source]:
-    files = _object_store(pattern)
-    try:
-        found = files.glob(pattern, detail=True) if glob.has_magic(pattern) else files.find(pattern, detail=True)
-    except PermissionError:
-        raise InputError(f"Access to {pattern} was denied. Check the AWS credentials in the environment.") from None
+    """From one listing below the pattern's fixed part. s3fs's own glob takes a failed listing for an empty one."""
+    from fsspec.utils import glob_translate
+
+    wanted = "/".join(split_address(pattern)).rstrip("/")
+    fixed = re.split(r"[*?[]", wanted)[0].rpartition("/")[0] if glob.has_magic(wanted) else wanted
+    matches = re.compile(glob_translate(wanted)).match if glob.has_magic(wanted) else bool
+    with file_system(pattern) as files:
+        found = files.find(fixed, detail=True)
+
+    def is_wanted(key: str) -> bool:
+        folders = PurePosixPath(key.removeprefix(fixed)).parts[:-1]
+        hidden = any(is_passed_over(folder) and folder not in wanted.split("/") for folder in folders)
+        return key == wanted or (bool(matches(key)) and is_data(PurePosixPath(key)) and not hidden)
+
     return [
         Source(f"s3://{key}", f"s3://{key}", info["size"], f"{info['size']}-{info.get('ETag', '')}")
         for key, info in found.items()
-        if info["type"] == "file" and (is_data(Path(key)) or pattern == f"s3://{key}")
+        if info["type"] == "file" and not key.endswith("/") and is_wanted(key)  # the latter are folder markers
     ]
 
 
@@ -98,10 +102,22 @@ def split_address(address: str) -> tuple[str, str]:
     return bucket, key.strip("/")
 
 
-def _object_store(address: str) -> Any:
+@contextmanager
+def file_system(address: str) -> Iterator[Any]:
+    """The file system of an address. Whatever goes wrong on the way to it becomes one message."""
     split_address(address)
     try:
         import s3fs
+        from aiohttp import ClientError
+        from botocore import exceptions
     except ImportError:
         raise InputError("Reading s3:// addresses needs the s3 extra: pip install '.[s3]' in a clone.") from None
-    return s3fs.S3FileSystem(use_listings_cache=False, skip_instance_cache=True)
+    try:
+        yield s3fs.S3FileSystem(use_listings_cache=False, skip_instance_cache=True)
+    except (PermissionError, exceptions.NoCredentialsError, exceptions.PartialCredentialsError):
+        raise InputError(f"Access to {address} was denied. Check the AWS credentials in the environment.") from None
+    except FileNotFoundError:
+        raise InputError(f"{address} does not exist. Check the bucket's name.") from None
+    except (OSError, ClientError, exceptions.BotoCoreError, exceptions.ClientError) as error:
+        cause = error.strerror if isinstance(error, OSError) and error.strerror else type(error).__name__
+        raise UnreachableError(f"{address} cannot be read ({cause}). Run again when the service is back.") from None

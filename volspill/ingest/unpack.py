@@ -9,8 +9,8 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Literal, NamedTuple
 
 from volspill.errors import InputError, warn
+from volspill.ingest.folders import is_data
 from volspill.ingest.formats import FileFormat
-from volspill.ingest.sources import is_data
 
 BLOCK = 1 << 20
 ALWAYS_EXPANDS = 64 << 20  # bytes that an archive may expand to, however small it is

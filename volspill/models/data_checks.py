@@ -4,13 +4,18 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from volspill.errors import InputError
 from volspill.ingest.sessions import Schedule, TradingHours
 from volspill.kernels.jit import Array
-from volspill.models.panel import day_numbers, show_date, spacing, usual_max_gap
+from volspill.models.panel import day_numbers, markets_of, show_date, spacing, usual_max_gap
 
 FROZEN_ROWS = 10  # equal values in a row
+# A leap is a move away from the median of the rows before by this factor, and by so many of the series' usual moves.
+LEAP_FACTOR, LEAP_MOVES = 5.0, 12.0
+_ROWS_BEFORE, _RECENT_MOVES, _MOST_LEAPS = 5, 20, 3
 
 
 def frozen(dates: Array, values: Array) -> list[str]:
@@ -24,6 +29,38 @@ def frozen(dates: Array, values: Array) -> list[str]:
         f"is frozen at {values[first]:g} for {rows:,} rows, from {show_date(dates[first])} to "
         f"{show_date(dates[first + rows - 1])}{_longest_of(runs)}. If these are stale, remove them or set end."
     ]
+
+
+def leaps(dates: Array, values: Array) -> list[str]:
+    """The latest few values that cannot be right, in a series that is positive by nature.
+
+    Moves are measured in logarithms, so that a noisy series such as a realized variance gets more room than an index.
+    """
+    if len(values) <= _ROWS_BEFORE or np.mean(values > 0) < 0.9:
+        return []
+    positive = pd.Series(np.where(values > 0, values, np.nan)).ffill()
+    before, moves = positive.rolling(_ROWS_BEFORE, 3).median().shift(), np.log(positive).diff().abs()
+    usual = np.fmax(moves.median(), moves.rolling(_RECENT_MOVES).mean().shift())
+    with np.errstate(divide="ignore"):
+        size = np.abs(np.log(np.maximum(values, 0) / before))
+    is_clear_of_zero = before > np.median(values) / LEAP_FACTOR  # near zero, as rates can be, ratios say nothing
+    rows = np.flatnonzero((size > np.fmax(np.log(LEAP_FACTOR), LEAP_MOVES * usual)) & is_clear_of_zero)
+    firsts = rows[np.diff(rows, prepend=-len(values) - _RECENT_MOVES) > _RECENT_MOVES]
+    return [
+        f"{'rises' if values[row] > before[row] else 'falls'} from {positive[row - 1]:g} to {values[row]:g} on "
+        f"{show_date(dates[row])}, far beyond its usual moves. Check the value and its unit."
+        for row in firsts[-_MOST_LEAPS:]
+    ]
+
+
+def leaps_in(data: xr.Dataset) -> list[str]:
+    """The `leaps` of every market in each variable by date and market, as whole sentences."""
+    found, dates = [], data["date"].to_numpy()
+    for name, array in data.items():
+        for market, values in zip(markets_of(data), array.to_numpy().T, strict=True):
+            place, known = market if len(data) == 1 else f"{market}'s {name}", ~np.isnan(values)
+            found += [f"{place} {leap}" for leap in leaps(dates[known], values[known])]
+    return found
 
 
 def long_gaps(dates: Array) -> list[str]:

@@ -13,6 +13,7 @@ from volspill.report.headlines import Headline, headlines
 from volspill.report.markup import Html, html_figure, html_table, tag
 from volspill.report.matrices import net_bars
 from volspill.tasks.health import Health
+from volspill.tasks.history import missing_text
 
 
 def today(store: xr.DataTree, health: Health, inputs: list[str]) -> Html:
@@ -23,11 +24,19 @@ def today(store: xr.DataTree, health: Health, inputs: list[str]) -> Html:
     return tag(
         "section",
         tag("h2", "Latest"),
+        (tag("p", text, class_="warning") for text in _troubles(health)),
         tag("div", (_card(headline, store) for headline in totals), class_="cards") if totals else "",
         tag("div", _transmitters(store), tag("div", _freshness(health, inputs)), class_="columns"),
         tag("div", map(html_table, tables), class_="columns"),
         id="latest",
     )
+
+
+def _troubles(health: Health) -> Iterator[str]:
+    for name, cause in health.failed_steps.items():
+        yield f"The step {name} failed in the last run, and keeps its earlier rows. {cause}"
+    for lost in health.missing_history:
+        yield f"{lost['input']}: {missing_text(lost)} The store keeps them."
 
 
 def _card(headline: Headline, store: xr.DataTree) -> Html:

@@ -84,6 +84,12 @@ class Backend(ABC):
         check_format(root.attrs, self.name)
         return root
 
+    def restored_record(self, version: str) -> dict[str, Any]:
+        """The root attributes of a rollback. It undoes neither a change of owner nor the alerts that were sent."""
+        current = self.open(self.require_current()).attrs
+        lasting = {key: current[key] for key in ("owner", "alert_marks") if key in current}
+        return {**self.open(version).attrs, **lasting, "restored_from": version}
+
     def describe(self, error: BaseException) -> str:
         """One of `faults`, in words that are safe to log."""
         return str(error)

@@ -6,6 +6,7 @@ and only counts as a version once `current` has reached it.
 """
 
 import datetime
+import errno
 import json
 import os
 import shutil
@@ -20,6 +21,8 @@ from zarr.storage import LocalStore
 from volspill.errors import StoreError
 from volspill.storage.backend import Backend, Draft, Version
 from volspill.storage.lock import locked
+
+_UNSUPPORTED = (errno.EPERM, errno.EACCES, errno.EINVAL, errno.EMLINK, errno.ENOSYS, errno.ENOTSUP, errno.EXDEV)
 
 
 class FolderStore(Backend):
@@ -62,6 +65,7 @@ class FolderStore(Backend):
                 self.open(current)  # the leftovers of a newer format are not ours to judge
             try:
                 self._clear_leftovers()
+                self._require_links()
                 if (folders := self._folders()) and folders[-1].name != current:
                     raise StoreError(
                         f"{self.name}/current is missing or does not point at the newest version. Link it to "
@@ -84,8 +88,7 @@ class FolderStore(Backend):
         return Draft(root, self._publish)
 
     def restore(self, version: str) -> str:
-        record = {**self.open(version).attrs, "restored_from": version}
-        return self.draft(version).commit("rollback", record)
+        return self.draft(version).commit("rollback", self.restored_record(version))
 
     def remove_before(self, version: Version) -> None:
         for folder in self._folders():
@@ -108,6 +111,23 @@ class FolderStore(Backend):
         (self.path / "next").replace(self.path / "current")
         _sync(self.path)
         return version
+
+    def _require_links(self) -> None:
+        """Zarr needs hard links and a commit needs symbolic ones. Try both now, and not after hours of work."""
+        trial = self.path / "trash"
+        trial.mkdir()
+        (trial / "file").touch()
+        for kind, make in (("hard", os.link), ("symbolic", os.symlink)):
+            try:
+                make(trial / "file", trial / kind)
+            except OSError as error:
+                if error.errno not in _UNSUPPORTED:
+                    raise
+                raise StoreError(
+                    f"{self.name} is on a disk without {kind} links, which a store needs. Put it on another disk, "
+                    "or at an s3:// address."
+                ) from None
+        shutil.rmtree(trial)
 
     def _is_ours(self) -> bool:
         """Leftovers are deleted by name, so a folder without our lock must be empty or plainly a store."""
@@ -141,7 +161,7 @@ def _link_tree(source: str, target: str) -> None:
             continue
         try:
             os.link(entry.path, path)
-        except OSError:  # a file system without hard links, or a file that has all that it can have
+        except OSError:  # a file that has all the links that it can have
             shutil.copyfile(entry.path, path)
 
 

@@ -16,8 +16,8 @@ from zarr.abc.store import Store
 from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import sync
 
-from volspill.errors import InputError, StoreBusyError, StoreError
-from volspill.ingest.sources import split_address
+from volspill.errors import InputError, StoreBusyError, StoreError, StoreUnreachableError
+from volspill.ingest.sources import file_system, split_address
 from volspill.storage.backend import Backend, Draft, Version
 from volspill.storage.lock import locked
 
@@ -58,7 +58,7 @@ class ObjectStore(Backend):
             tip = self.repository and self.repository.lookup_snapshot(self.repository.lookup_branch(_BRANCH))
         except icechunk.IcechunkError as error:
             cause = self.describe(error)
-            raise StoreError(
+            raise StoreUnreachableError(
                 f"{self.name} cannot be reached ({cause}). Check the bucket and the AWS variables."
             ) from None
         return tip.id if tip and "action" in tip.metadata else None
@@ -76,6 +76,8 @@ class ObjectStore(Backend):
     def writing(self, wait: float = 0) -> Iterator[None]:
         """Runs on this machine take turns. Of two on different machines, the later commit is refused."""
         with locked(self.scratch.parent / "lock", wait, self.name):
+            if self.current() is None and self.repository is None:
+                self._make_room()
             yield
 
     def draft(self, base: str | None) -> Draft:
@@ -83,7 +85,7 @@ class ObjectStore(Backend):
 
     def restore(self, version: str) -> str:
         """Icechunk can only move a branch back, which would lose the record, so the version is copied."""
-        record = {**self.open(version).attrs, "restored_from": version}
+        record = self.restored_record(version)
         session = self._session(self.current())
         sync(_copy(self.zarr_store(version), session.store))
         return self._draft_of(session).commit("rollback", record)
@@ -95,6 +97,17 @@ class ObjectStore(Backend):
     def describe(self, error: BaseException) -> str:
         """Only the first line, as Icechunk goes on to print whole requests."""
         return next((line.strip(" x") for line in str(error).splitlines() if line.strip()), "")[:200]
+
+    def _make_room(self) -> None:
+        """Icechunk starts only in an empty prefix, and S3 consoles make a "folder" by putting an empty marker in it."""
+        bucket, prefix = split_address(self.name)
+        marker = prefix and f"{prefix}/"
+        with file_system(self.name) as files:
+            found = files.call_s3("list_objects_v2", Bucket=bucket, Prefix=marker, MaxKeys=2).get("Contents", [])
+            if any(item["Key"] != marker or item["Size"] for item in found):
+                raise StoreError(f"{self.name} holds other files and is not a volspill store. Choose an empty prefix.")
+            if found:
+                files.call_s3("delete_object", Bucket=bucket, Key=marker)
 
     def _session(self, base: str | None) -> Any:
         if self.current() is None and self.repository is None:

@@ -185,7 +185,7 @@ def prune(path: str | Path, *, keep_versions: int | None = None, keep_days: floa
         return prune_locked(backend, keep_versions, keep_days)
 
 
-def prune_locked(backend: Backend, keep_versions: int | None, keep_days: float | None) -> list[str]:
+def prune_locked(backend: Backend, keep_versions: int | None = None, keep_days: float | None = None) -> list[str]:
     kept: list[Version] = backend.versions()
     first = max(0, len(kept) - (keep_versions or 1))
     if keep_days is not None:

@@ -50,14 +50,14 @@ def _check_step(study: Study, run: Run, name: str) -> list[str]:
     step = study.steps[name]
     if isinstance(step, Output):
         with study.naming(name), collect_warnings() as warnings:
-            lanes = prepare_lanes(study, step, gather_inputs(step, run.read))
+            lanes = prepare_lanes(study, step, gather_inputs(step, run.store.read))
             if sum(_seconds(step, lane.data) for lane in lanes.values()) > TRIAL_SECONDS:
                 return warnings
     summary = run.step(name)
     found = summary.warnings + [f"{count:,} values are flagged {flag}." for flag, count in summary.flagged.items()]
     if isinstance(step, Input):
         with study.naming(name):
-            found += step.inspect(read_group(run.group(name)), study.context(step, study.input_markets(step)))
+            found += step.inspect(read_group(run.store.group(name)), study.context(step, study.input_markets(step)))
     return found
 
 

@@ -1,29 +1,34 @@
-"""Starting a local Dask cluster or joining one, and checking that its workers can do the work."""
+"""Starting a local Dask cluster or joining one, checking that its workers can do the work, and handing it out."""
 
+import itertools
 import logging
 import os
+import ssl
 import tempfile
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
+from distributed.comm.core import FatalCommClosedError
 
-from volspill.errors import ClusterError, WorkerSetupError
+from volspill.errors import ClusterError, NoWorkersError, WorkerSetupError
 from volspill.ingest.sources import Source, is_reachable
 from volspill.version import __version__
 
 CONNECT_SECONDS = 30
-WORKER_WAIT_SECONDS = 300
 
 
 @contextmanager
-def cluster_client(scheduler: str | None, workers: int | None) -> Iterator[Client]:
+def cluster_client(scheduler: str | None, workers: int | None, worker_wait: float) -> Iterator[Client]:
     logging.getLogger("distributed").setLevel(logging.ERROR)
     with ExitStack() as stack:
-        client = _join(scheduler, stack) if scheduler else _start(workers or CPU_COUNT, stack)
+        client = _join(scheduler, worker_wait, stack) if scheduler else _start(workers or CPU_COUNT, stack)
         yield client
 
 
@@ -66,20 +71,19 @@ def _restore_environment(values: dict[str, str | None]) -> None:
             os.environ[name] = value
 
 
-def _join(scheduler: str, stack: ExitStack) -> Client:
+def _join(scheduler: str, worker_wait: float, stack: ExitStack) -> Client:
+    if scheduler.startswith(("tls://", "wss://")) and not dask.config.get("distributed.comm.tls.ca-file", None):
+        raise WorkerSetupError(
+            f"{scheduler} needs certificates, and Dask has none. Set DASK_DISTRIBUTED__COMM__TLS__CA_FILE, and the "
+            "same with CLIENT__CERT and CLIENT__KEY in place of CA_FILE."
+        )
     try:
         client = stack.enter_context(Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False))
+    except (FileNotFoundError, ssl.SSLError, FatalCommClosedError) as error:
+        raise WorkerSetupError(f"The certificates for {scheduler} cannot be used: {error}.") from None
     except (OSError, ValueError):
         raise ClusterError(f"No Dask scheduler answers at {scheduler}. Start it, or leave out --scheduler.") from None
-    try:
-        client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
-    except TimeoutError:
-        raise ClusterError(f"The scheduler at {scheduler} got no worker within {WORKER_WAIT_SECONDS} s.") from None
-    check_versions(client)
-    return client
 
-
-def check_versions(client: Client) -> None:
     def installed() -> str:  # sent by value, so that it runs where volspill is missing
         try:
             from volspill.version import __version__ as version
@@ -87,9 +91,19 @@ def check_versions(client: Client) -> None:
             return "no volspill"
         return f"volspill {version}"
 
+    _require_same_version(f"The scheduler at {scheduler}", client.run_on_scheduler(installed))  # it unpickles the work
+    try:
+        client.wait_for_workers(1, timeout=worker_wait)
+    except TimeoutError:
+        raise NoWorkersError(f"The scheduler at {scheduler} got no worker within {worker_wait:g} s.") from None
     for worker, found in client.run(installed).items():
-        if found != f"volspill {__version__}":
-            raise WorkerSetupError(f"The worker {worker} has {found}, and this is {__version__}. Install the same one.")
+        _require_same_version(f"The worker {worker}", found)
+    return client
+
+
+def _require_same_version(member: str, found: str) -> None:
+    if found != f"volspill {__version__}":
+        raise WorkerSetupError(f"{member} has {found}, and this is {__version__}. Install the same one.")
 
 
 def check_access(client: Client, sources: list[Source]) -> None:
@@ -107,3 +121,53 @@ def check_access(client: Client, sources: list[Source]) -> None:
 
 def _unreachable(sources: list[Source]) -> list[str]:
     return [source.path for source in sources if not is_reachable(source)]
+
+
+def completed(
+    client: Client, function: Callable[[Any], Any], items: Mapping[int, Any], worker_wait: float
+) -> Iterator[tuple[int, Any]]:
+    """Each item's number and result, as they finish.
+
+    Only a few tasks a thread are in flight, so that results never pile up faster than they are stored.
+    """
+    queue, finished = iter(items), SimpleQueue[Any]()
+    running: dict[Any, int] = {}
+    limit, checked, staffed, patience = 0, -float("inf"), time.monotonic(), worker_wait
+
+    def submit() -> None:
+        for number in itertools.islice(queue, max(0, limit - len(running))):
+            future = client.submit(function, items[number], pure=False)
+            running[future] = number
+            future.add_done_callback(finished.put)
+
+    try:
+        while True:
+            if time.monotonic() - checked > 1:  # a cluster may grow, or lose its workers
+                threads, checked = sum(client.nthreads().values()), time.monotonic()
+                limit, staffed = 2 * threads + 2, checked if threads else staffed
+                if checked - staffed > worker_wait:
+                    raise NoWorkersError(
+                        f"The cluster has had no worker for {worker_wait:g} s. Start some and run again, which takes "
+                        "up the finished chunks."
+                    )
+            submit()
+            if not running:
+                return
+            try:
+                future = finished.get(timeout=1)
+                result = future.result(timeout=patience)
+            except Empty:
+                continue
+            except TimeoutError:  # the result was lost with its worker, or is slow to fetch
+                if future.status == "error":
+                    raise
+                patience *= 2
+                future.add_done_callback(finished.put)
+                continue
+            number = running.pop(future)
+            future.release()
+            submit()
+            yield number, result
+    finally:
+        if running and client.status == "running":
+            client.cancel(list(running))

@@ -9,10 +9,11 @@ import zarr
 
 from volspill.models.panel import show_date
 from volspill.storage.backend import backend_for
-from volspill.storage.format import array_in, dims_of, group_in, read_variable, variable_names
+from volspill.storage.format import array_in, as_json, dims_of, group_in, read_variable, variable_names
 from volspill.storage.ledger import read_ledger
 from volspill.storage.versions import stored_settings
 from volspill.study import Study
+from volspill.tasks.history import missing_history
 from volspill.tasks.references import Reference
 from volspill.tasks.step import Input
 
@@ -21,7 +22,8 @@ Day = np.datetime64
 
 @dataclass
 class StepHealth:
-    state: str  # fresh, stale, ended (it has an `end`), changed (in the study, since the last run) or missing
+    # fresh, stale, ended (it has an `end`), changed (in the study, since the last run), missing or failed
+    state: str
     dates: int = 0
     last_date: str | None = None
     held_back_by: list[str] = field(default_factory=list)  # the markets whose data ends first
@@ -36,10 +38,13 @@ class Health:
     written: str
     steps: dict[str, StepHealth]
     stale_markets: list[dict[str, Any]]  # input, market, last_date and weekdays behind
+    missing_history: list[dict[str, Any]]  # input, market, dates, first_date and last_date
+    failed_steps: dict[str, str]  # in the last run, with the cause
 
     @property
     def healthy(self) -> bool:
-        return not self.stale_markets and all(step.state in ("fresh", "ended") for step in self.steps.values())
+        is_whole = not (self.stale_markets or self.missing_history)
+        return is_whole and all(step.state in ("fresh", "ended") for step in self.steps.values())
 
 
 def store_health(study: Study, today: datetime.date | None = None, version: str | None = None) -> Health:
@@ -63,11 +68,13 @@ def store_health(study: Study, today: datetime.date | None = None, version: str 
     tables = study.settings.model_dump(mode="json", exclude_defaults=True).get("markets", {})
     markets_changed = list(stored_settings(root).get("markets", {}).items()) != list(tables.items())
 
-    steps, stale = {}, []
+    failed = {name: cause for name, cause in as_json(root.attrs.get("failed_steps", {})).items() if name in study.steps}
+
+    steps, stale, missing = {}, [], []
     for name, step in study.steps.items():
         group, ledger = group_in(root, name), read_ledger(root, name)
         if group is None or ledger is None:
-            steps[name] = StepHealth("missing")
+            steps[name] = StepHealth("failed" if name in failed else "missing")
             continue
         own: dict[str, tuple[Day, int]] = {}
         for variable in lasts[name].values():
@@ -82,21 +89,30 @@ def store_health(study: Study, today: datetime.date | None = None, version: str 
                 and (behind := int(np.busday_count(last, now))) > study.settings.stale_after_days + spacing - 1
             ]
             stale += late
+            missing += [{"input": name, **lost} for lost in missing_history(ledger)]
         else:
             feeds = _feeds(list(step.references().values()), step.markets, lasts)
             sources = _inputs_of(study, name)
             late = [entry for entry in stale if entry["input"] in sources and (not feeds or entry["market"] in feeds)]
         oldest = [market for market, last in feeds.items() if last == min(feeds.values())]
-        changed = markets_changed or group.attrs["step"] != step.as_json()
+        changed = markets_changed or not step.is_recorded_as(str(group.attrs["step"]))
         steps[name] = StepHealth(
-            "changed" if changed else "ended" if ended else "stale" if late else "fresh",
+            "failed"
+            if name in failed
+            else "changed"
+            if changed
+            else "ended"
+            if ended
+            else "stale"
+            if late
+            else "fresh",
             len(ledger.dates),
             show_date(ledger.dates[-1]) if len(ledger.dates) else ledger.notes.get("sample_end"),
             oldest if len(oldest) < len(feeds) and not ended else [],
             {market: show_date(last) for market, (last, _) in own.items()},
             list(group.attrs.get("warnings") or []),  # type: ignore[arg-type]
         )
-    return Health(study.store, version, str(root.attrs["time"]), steps, stale)
+    return Health(study.store, version, str(root.attrs["time"]), steps, stale, missing, failed)
 
 
 def _last_dates(root: zarr.Group, name: str) -> dict[str, dict[str, tuple[Day, int]]]:

@@ -1,7 +1,7 @@
 """What the planner hands to the writer, and what it is given to work with."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,9 @@ from volspill.errors import InputError
 from volspill.kernels.jit import Array
 from volspill.models.periods import Period
 from volspill.storage.ledger import Ledger
+from volspill.tasks.history import History
 from volspill.tasks.keys import digest
-from volspill.tasks.step import Step
+from volspill.tasks.step import Input, Step
 from volspill.tasks.work import Outcome, Work
 
 
@@ -26,6 +27,15 @@ class Plan:
     rewrite: bool = False  # nothing stored is kept, undated variables included
     warnings: list[str] = field(default_factory=list)
     files_read: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)  # warnings about this run, which are not stored with the rows
+    removes_values: bool = False  # from dates and lanes that stay
+
+    def removes_from(self, held: Ledger | None) -> bool:
+        """Whether anything that the store holds is dropped."""
+        if held is None:
+            return False
+        staying = replace(self.ledger, fingerprint=held.fingerprint).keys_on(held)
+        return self.removes_values or bool(((held.keys != 0) & (staying == 0)).any())
 
 
 @dataclass
@@ -35,6 +45,10 @@ class Planning:
     run: Callable[[Sequence[Work], int], Iterator[tuple[int, Outcome]]]
     stored: Callable[[], xr.Dataset]
     inherited: Mapping[str, Any]  # attributes that the result takes from its sources
+    record: str | None = None  # the step's stored settings, unless the run is to follow the files exactly
+
+    def history(self, step: Input) -> History:
+        return History(step, step.as_recorded(self.record) if self.record else None, self.held)
 
     def fingerprint(self, step: Step, *more: Any) -> str:
         """A hash of what bears on all of a step's rows.

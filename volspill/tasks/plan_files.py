@@ -1,7 +1,8 @@
-"""Plans for inputs: a loaded one is compared row by row, and a large one file by file."""
+"""Plans for a large input, which is compared file by file."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,122 +11,164 @@ import xarray as xr
 from volspill.errors import InputError
 from volspill.ingest.sources import Source
 from volspill.kernels.jit import Array
-from volspill.storage.format import storable_name
-from volspill.tasks.keys import digest, fold_in, layout, row_hashes, text_key
+from volspill.models.panel import day_numbers
+from volspill.storage.ledger import Ledger
+from volspill.tasks.history import History, contradicts, refusal
+from volspill.tasks.keys import digest, fold_in, text_key
+from volspill.tasks.manifest import Manifest, holders, kept_days
 from volspill.tasks.plan import Plan, Planning, ledger_of, require_rows
-from volspill.tasks.step import Context, FileInput, LoadedInput
-from volspill.tasks.work import Work
+from volspill.tasks.step import Context, FileInput
+from volspill.tasks.work import Outcome, Work
 
 _SECONDS_A_FILE = 0.1
 _BYTES_A_SECOND = 2e7
 
 
-def plan_loaded(step: LoadedInput, context: Context, planning: Planning) -> Plan:
-    files = [source.name for source in step.sources(context)]
-    data = step.load(context)
-    names = {name: storable_name(str(name)) for name in data.data_vars}
-    if len(set(names.values())) < len(names):
-        raise InputError(f"Two of the columns {', '.join(map(str, names))} would be stored under one name. Rename one.")
-    data = data.rename_vars(names)
-    data = data.isel(date=step.period.contains(data["date"].to_numpy()))
-    require_rows(data.sizes["date"], step)
-    # Only the values count, so a file that is moved or saved again changes nothing.
-    ledger = ledger_of(
-        digest(step.kind, layout(data), planning.inherited), {"": (data["date"].to_numpy(), row_hashes(data))}
-    )
-    stale = planning.stale(ledger)
-    return Plan(ledger, stale, [(0, data.isel(date=stale[:, 0]))], files_read=files)
+@dataclass
+class MarketFiles:
+    """One market's files, and what the run has learnt of them."""
+
+    market: str
+    context: Context
+    sources: dict[str, Source]
+    sides: list[Source]
+    manifest: dict[str, Any] = field(default_factory=dict)
+    fresh: dict[str, xr.Dataset] = field(default_factory=dict)  # the rows of the files that were read alone
+    kept: set[int] = field(default_factory=set)
+    gone: Manifest = field(default_factory=dict)
+
+    def stamp(self, source: Source) -> str:
+        return digest(source.stamp, self.context.market_settings)
+
+    def side_stamp(self) -> str:
+        return digest([side.stamp for side in self.sides])
+
+    def still_holds(self, entry: Mapping[str, Any], source: Source) -> bool:
+        """Whether the file is unchanged, and so are any side files that its warnings may have been about."""
+        return entry["stamp"] == self.stamp(source) and (not entry["warnings"] or entry["sides"] == self.side_stamp())
+
+    def enter(self, source: Source, outcome: Outcome) -> None:
+        rows = self.fresh[source.name] = outcome.result
+        days = day_numbers(rows["date"].to_numpy()).tolist() if "date" in rows.dims else []
+        entry = {"stamp": self.stamp(source), "days": days, "warnings": outcome.warnings}
+        self.manifest[source.name] = entry | ({"sides": self.side_stamp()} if outcome.warnings else {})
 
 
 def plan_files(step: FileInput, contexts: Mapping[str, Context], planning: Planning) -> Plan:
     """Read each new or changed file alone, which also tells its dates. Then read again, from all their
     files, the stale dates which that did not settle. The ledger's notes keep each file's dates."""
-    settings = planning.fingerprint(step)
-    held = planning.holding(settings)
-    sources = {market: step.sources(context) for market, context in contexts.items()}
-    sides = {market: step.side_sources(context) for market, context in contexts.items()}
-    manifest: dict[str, dict[str, Any]] = {market: {} for market in contexts}
+    settings, history = planning.fingerprint(step), planning.history(step)
+    may_lack = history.may_lack(planning.held.lanes if planning.held else ())
+    markets = [_listed(step, market, context._replace(may_lack=may_lack)) for market, context in contexts.items()]
     read: set[str] = set()
 
-    def stamp(market: str, source: Source) -> str:
-        return digest(source.stamp, contexts[market].market_settings)
+    def read_all(jobs: list[tuple[MarketFiles, list[Source]]]) -> Iterator[tuple[int, Outcome]]:
+        read.update(file.name for _, files in jobs for file in files)
+        return planning.run([_work(step, settings, *job) for job in jobs], 0)
 
-    def read_all(jobs: list[tuple[str, list[Source]]]) -> Iterator[tuple[int, xr.Dataset, list[str]]]:
-        works = []
-        for market, files in jobs:
-            read.update(file.name for file in files)
-            key = digest(settings, market, [(file.name, stamp(market, file)) for file in files + sides[market]])
-            seconds = sum(_SECONDS_A_FILE + file.size / _BYTES_A_SECOND for file in files)
-            works.append(Work(key, step.read, (files, contexts[market]), seconds))
-        return ((index, outcome.result, outcome.warnings) for index, outcome in planning.run(works, 0))
-
-    def outdated(market: str, entry: Mapping[str, Any]) -> bool:
-        """Whether a file's warnings may have been about side files that have since changed."""
-        return bool(entry["warnings"]) and entry["sides"] != digest([side.stamp for side in sides[market]])
-
-    changed = []
-    for market, files in sources.items():
-        known = held.notes["files"].get(market, {}) if held else {}
-        for file in files:
-            entry = known.get(file.name)
-            forced = entry and planning.forced is not None and planning.forced.contains(_dates(entry)).any()
-            if entry and entry["stamp"] == stamp(market, file) and not forced and not outdated(market, entry):
-                manifest[market][file.name] = entry
-            else:
-                changed.append((market, [file]))
-    fresh = {}
-    for index, result, warnings in read_all(changed):
-        market, (file,) = changed[index]
-        fresh[market, file.name] = result
-        days = result["date"].to_numpy().astype("M8[D]").astype(int).tolist() if "date" in result.dims else []
-        manifest[market][file.name] = {"stamp": stamp(market, file), "days": days, "warnings": warnings}
-        if warnings:
-            manifest[market][file.name]["sides"] = digest([side.stamp for side in sides[market]])
-    manifest = {market: dict(sorted(entries.items())) for market, entries in manifest.items()}
-
-    keyed = {market: _keys(step, market, manifest[market], contexts[market]) for market in contexts}
-    ledger = ledger_of(settings, keyed, {"files": manifest})
+    changed = [(own, [file]) for own in markets for file in _changed(own, planning.holding(settings), planning)]
+    for index, outcome in read_all(changed):
+        changed[index][0].enter(changed[index][1][0], outcome)
+    keyed = {own.market: _keys(step, own, history, planning) for own in markets}
+    ledger = ledger_of(settings, keyed, _notes(markets) | history.notes())
     require_rows(len(ledger.dates), step)
-    stale = planning.stale(ledger)
+    stale, days = planning.stale(ledger), day_numbers(ledger.dates)
 
-    ready, jobs, wanted = [], [], []
-    for lane, market in enumerate(contexts):
-        for held_by, dates in _by_files(ledger.dates[stale[:, lane]], sources[market], manifest[market]).items():
-            if len(held_by) == 1 and (market, held_by[0].name) in fresh:
-                ready.append((lane, fresh[market, held_by[0].name].sel(date=dates)))
+    ready, copied, jobs, wanted = [], [], [], []
+    for lane, own in enumerate(markets):
+        kept = np.isin(days, list(own.kept))
+        if planning.holding(settings):
+            stale[kept, lane] = False
+        elif own.kept:  # another market's settings have changed, so the whole group is written again
+            copied.append((lane, planning.stored().sel(market=own.market, date=ledger.dates[kept], drop=True)))
+        for names, dates in _by_files(days[stale[:, lane] & ~kept], own.manifest).items():
+            if len(names) == 1 and names[0] in own.fresh:
+                ready.append((lane, own.fresh[names[0]].sel(date=dates)))
             else:
-                jobs.append((market, list(held_by)))
+                jobs.append((own, [own.sources[name] for name in names]))
                 wanted.append((lane, dates))
-    ready += [(wanted[index][0], result.sel(date=wanted[index][1])) for index, result, _ in read_all(jobs)]
-    warnings = [message for entries in manifest.values() for entry in entries.values() for message in entry["warnings"]]
-    return Plan(ledger, stale, ready, warnings=list(dict.fromkeys(warnings)), files_read=sorted(read))
+    ready += [(wanted[index][0], outcome.result.sel(date=wanted[index][1])) for index, outcome in read_all(jobs)]
+    entries = [entry for own in markets for _, entry in sorted({**own.gone, **own.manifest}.items())]
+    warnings = list(dict.fromkeys(message for entry in entries for message in entry["warnings"]))
+    return Plan(ledger, stale, ready + copied, warnings=warnings, files_read=sorted(read), notices=history.warnings)
 
 
-def _dates(entry: Mapping[str, Any]) -> Array:
-    return np.array(entry["days"], np.int64).astype("M8[D]").astype("M8[ns]")
+def _listed(step: FileInput, market: str, context: Context) -> MarketFiles:
+    sources = {source.name: source for source in step.sources(context)}
+    return MarketFiles(market, context, sources, step.side_sources(context))
 
 
-def _keys(step: FileInput, market: str, entries: Mapping[str, Any], context: Context) -> tuple[Array, Array]:
-    """A market's dates, each keyed by the files that hold it."""
-    days = np.array([day for entry in entries.values() for day in entry["days"]], np.int64)
-    if not len(days):
-        raise InputError(f"The files of {market} hold no rows for it. Check the path and the market's name.")
-    stamps = [text_key(name, entry["stamp"]) for name, entry in entries.items()]
+def _changed(own: MarketFiles, held: Ledger | None, planning: Planning) -> Iterator[Source]:
+    """The files that must be read. The others' entries go into the manifest."""
+    known = held.notes["files"].get(own.market, {}) if held else {}
+    for name, source in own.sources.items():
+        entry = known.get(name)
+        forced = entry and planning.forced is not None and planning.forced.contains(_dates(entry["days"])).any()
+        if entry and own.still_holds(entry, source) and not forced:
+            own.manifest[name] = entry
+        else:
+            yield source
+
+
+def _work(step: FileInput, settings: str, own: MarketFiles, files: list[Source]) -> Work:
+    key = digest(settings, own.market, [(file.name, own.stamp(file)) for file in files + own.sides])
+    seconds = sum(_SECONDS_A_FILE + file.size / _BYTES_A_SECOND for file in files)
+    return Work(key, step.read, (files, own.context), seconds, files=(*files, *own.sides))
+
+
+def _keys(step: FileInput, own: MarketFiles, history: History, planning: Planning) -> tuple[Array, Array]:
+    """A market's dates, each keyed by the files that hold it. One that is kept keeps its key."""
+    days = np.array([day for entry in own.manifest.values() for day in entry["days"]], np.int64)
+    stamps = np.array([text_key(name, entry["stamp"]) for name, entry in own.manifest.items()], np.uint64)
     unique, where = np.unique(days, return_inverse=True)
-    keys = np.zeros(len(unique), np.uint64)
-    np.add.at(keys, where, np.repeat(stamps, [len(entry["days"]) for entry in entries.values()]))
-    dates = unique.astype("M8[D]").astype("M8[ns]")
+    sums = np.zeros(len(unique), np.uint64)
+    np.add.at(sums, where, np.repeat(stamps, [len(entry["days"]) for entry in own.manifest.values()]))
+    sides = step.side_keys(_dates(unique), own.context)
+    keys = dict(zip(unique.tolist(), fold_in(sums, sides) | np.uint64(1), strict=True))
+    if history.before is not None and (held := planning.held) and own.market in held.lanes:
+        column = held.keys[:, held.lanes.index(own.market)]
+        rows = (column != 0) & step.period.contains(held.dates)
+        stored = dict(zip(day_numbers(held.dates[rows]).tolist(), column[rows], strict=True))
+        uncovered = unique[~sides.any(axis=1)].tolist() if own.sides else []
+        unreadable = {day for day in uncovered if stored.get(day) != keys[day]}
+        own.kept, own.gone = kept_days(history, own.market, set(stored), own.manifest, unreadable)
+        _refuse_changed_settings(step, own, history, planning)
+        keys |= {day: stored[day] for day in own.kept}
+    if not keys:
+        raise InputError(f"The files of {own.market} hold no rows for it. Check the path and the market's name.")
+    dates = _dates(sorted(keys))
     inside = step.period.contains(dates)
-    return dates[inside], fold_in(keys[inside], step.side_keys(dates[inside], context)) | np.uint64(1)
+    return dates[inside], np.array([keys[day] for day in sorted(keys)], np.uint64)[inside]
 
 
-def _by_files(dates: Array, files: list[Source], entries: Mapping[str, Any]) -> dict[tuple[Source, ...], list[Any]]:
+def _refuse_changed_settings(step: FileInput, own: MarketFiles, history: History, planning: Planning) -> None:
+    """Rows that are kept cannot be measured again, so they must not stand beside rows that are measured otherwise."""
+    if not own.kept:
+        return
+    assert isinstance(history.before, FileInput) and planning.held is not None
+    table = own.context.market_settings[own.market]
+    table_before = planning.held.notes.get("markets", {}).get(own.market, table)
+    if step.measuring(own.market, table, own.kept) != history.before.measuring(own.market, table_before, own.kept) or (
+        history.is_read_anew(own.market) and contradicts(planning.stored().sel(market=own.market), own.fresh.values())
+    ):
+        raise refusal(own.market, own.kept, own.gone or [side.name for side in own.sides])
+
+
+def _notes(markets: list[MarketFiles]) -> dict[str, Any]:
+    notes = {
+        "files": {own.market: dict(sorted(own.manifest.items())) for own in markets},
+        "markets": {own.market: own.context.market_settings[own.market] for own in markets},
+    }
+    return notes | ({"gone": gone} if (gone := {own.market: own.gone for own in markets if own.gone}) else {})
+
+
+def _dates(days: Iterable[int]) -> Array:
+    return np.array(days, np.int64).astype("M8[D]").astype("M8[ns]")
+
+
+def _by_files(days: Array, manifest: Manifest) -> dict[tuple[str, ...], Array]:
     """The dates, grouped by the set of files that holds each."""
-    holders: dict[int, list[Source]] = {day: [] for day in dates.astype("M8[D]").astype(int).tolist()}
-    for file in files:
-        for day in holders.keys() & entries[file.name]["days"]:
-            holders[day].append(file)
-    groups = defaultdict(list)
-    for date, holding in zip(dates, holders.values(), strict=True):
-        groups[tuple(holding)].append(date)
-    return groups
+    files, groups = holders(manifest) if len(days) else {}, defaultdict(list)
+    for day in days.tolist():
+        groups[tuple(sorted(files[day]))].append(day)
+    return {names: _dates(held) for names, held in groups.items()}

@@ -10,8 +10,9 @@ from volspill.models.panel import markets_of, select_markets
 from volspill.models.results import INHERITED
 from volspill.study import Study
 from volspill.tasks.plan import Plan, Planning
+from volspill.tasks.plan_files import plan_files
 from volspill.tasks.plan_fit import plan_fit
-from volspill.tasks.plan_inputs import plan_files, plan_loaded
+from volspill.tasks.plan_loaded import plan_loaded
 from volspill.tasks.plan_rows import Lane, plan_rows
 from volspill.tasks.references import Reference
 from volspill.tasks.step import Context, FileInput, FitStep, Inputs, LoadedInput, Output, RowStep, Step, WholeSample

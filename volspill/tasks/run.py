@@ -2,36 +2,37 @@
 
 import datetime
 import time
-from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
-import xarray as xr
-import zarr
-from pydantic import NonNegativeFloat, NonNegativeInt
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat
 
-from volspill.errors import ClusterError, InputError, StoreError, collect_warnings, suggest
+from volspill.errors import (
+    ClusterError,
+    InputError,
+    NoWorkersError,
+    StoreError,
+    UnreachableError,
+    VolspillError,
+    suggest,
+)
 from volspill.models.periods import Period
-from volspill.models.results import count_flags, has_flags, inherit
 from volspill.settings import Settings
-from volspill.storage.backend import Backend, Draft, backend_for
-from volspill.storage.format import LEDGER, as_json, group_in, read_group, variable_names
+from volspill.storage.backend import Backend, backend_for
 from volspill.storage.journal import Journal
-from volspill.storage.ledger import Ledger, read_ledger, write_ledger
-from volspill.storage.versions import prune_locked, step_names, stored_settings
-from volspill.storage.writer import GroupWriter, with_attrs
+from volspill.storage.versions import prune_locked, step_names
 from volspill.study import Study, load_study
-from volspill.tasks.alerts import crossings, watched_series
-from volspill.tasks.keys import digest
-from volspill.tasks.plan import Plan, Planning
-from volspill.tasks.planner import file_contexts, gather_inputs, inherited_attrs, plan_step
-from volspill.tasks.references import Reference
+from volspill.tasks.alerts import crossings, stored_marks, watched_series
+from volspill.tasks.ownership import owner_of, require_owner
+from volspill.tasks.planner import file_contexts
 from volspill.tasks.step import FileInput, Input
-from volspill.tasks.summary import RunSummary, StepSummary, summarise_plan
-from volspill.tasks.work import Executor
+from volspill.tasks.summary import RunSummary, StepSummary
+from volspill.tasks.transaction import Transaction
+from volspill.tasks.work import WORKER_WAIT_SECONDS, Executor
 
 Progress = Callable[[str, float], None]  # a step's name, and the part of it that is done
 
@@ -46,11 +47,19 @@ class RunOptions(Settings):
     scheduler: str | None = None
     workers: NonNegativeInt | None = None  # 0 computes in this process
     wait: NonNegativeFloat = 0  # seconds to wait for another writer
+    worker_wait: PositiveFloat = WORKER_WAIT_SECONDS  # seconds without any worker, after which the run gives up
+    allow_removals: bool = False  # follow the input files exactly, whatever they have lost
+    take_over: bool = False  # a store that belongs to another study
+
+    def forced(self, step: str) -> Period | None:
+        """The dates of a step that are recomputed regardless."""
+        is_forced = self.action == "backfill" and (self.steps is None or step in self.steps)
+        return Period(start=self.start, end=self.end) if is_forced else None
 
 
 @dataclass
 class Run:
-    """Call `step` for each step in the study's order, then `commit`. A step that failed can be tried again."""
+    """Call `run_steps`, then `commit`. A step that failed can be tried again."""
 
     study: Study
     options: RunOptions
@@ -60,45 +69,55 @@ class Run:
 
     def __post_init__(self) -> None:
         self.started = time.monotonic()
-        self.summary = RunSummary(self.options.action, self.study.store, previous_version=self.backend.current())
-        self.base = self.backend.open(self.summary.previous_version) if self.summary.previous_version else None
-        self.draft: Draft | None = None
-        self.touched: set[str] = set()
-        self.loaded: dict[tuple[str, str], xr.DataArray] = {}
-        self.stamps: dict[str, str] = {}
-        if self.base is not None:
-            self.summary.removed_steps = [name for name in step_names(self.base) if name not in self.study.steps]
-            if self.summary.removed_steps and (owner := self.base.attrs["study_file"]) != self.study.path.name:
-                raise InputError(
-                    f"{self.backend.name} was written by {owner}, and this study would remove its steps "
-                    f"{', '.join(self.summary.removed_steps)}. Give this one its own store."
-                )
+        self.store = Transaction(self.backend, self.study, self.executor, self.options.allow_removals)
+        self.summary = RunSummary(self.options.action, self.study.store, previous_version=self.store.version)
+        base = self.store.base
+        if base is not None:
+            if not self.options.take_over:
+                require_owner(self.study, base)
+            self.summary.removed_steps = [name for name in step_names(base) if name not in self.study.steps]
+        self.marks = {name: stored_marks(name, alert, base) for name, alert in self.study.settings.alerts.items()}
+
+    def run_steps(self, attempt: Callable[[str, Callable[[], Any]], Any]) -> None:
+        """Bring every step up to date. `attempt(name, action)` runs one, and may retry it."""
+        if self.options.scheduler and (self.options.action == "backfill" or self.store.base is None):
+            attempt("check workers", self.check_cluster)
+        failed = self.summary.failed_steps
+        for name, step in self.study.steps.items():
+            if needed := [other for other in self.study.upstream(name) if other in failed]:
+                failed[name] = f"It needs {needed[0]}, which was not brought up to date."
+                continue
+            try:
+                attempt(name, partial(self.step, name))
+            except Exception as error:
+                if not step.optional:
+                    raise
+                failed[name] = self._cause(error).removeprefix(f"[{self.study.section(name)}] ")
+                self.store.undo(name)
 
     def check_cluster(self) -> None:
-        """Before any work, refuse a cluster whose workers have another volspill or cannot read the inputs."""
-        if not self.options.scheduler:
-            return
+        """Before long work, refuse a cluster that has another volspill or cannot read the inputs."""
         from volspill.tasks.cluster import check_access
 
-        for name, step in self.study.steps.items():
-            if isinstance(step, FileInput):
-                with self.study.naming(name):
+        client = self.executor.connect()
+        for step in self.study.steps.values():
+            if isinstance(step, FileInput) and not step.optional:
+                with suppress(InputError):  # the step itself reports it, unless the store holds what is missing
                     contexts = file_contexts(self.study, step).values()
-                    sources = [source for c in contexts for source in step.sources(c) + step.side_sources(c)]
-                check_access(self.executor.connect(), sources)
-        self.executor.connect()
+                    check_access(client, [file for c in contexts for file in step.sources(c) + step.side_sources(c)])
 
     def may_pass(self, error: object) -> bool:
         """Whether a step that failed so is worth another try. Bad input and bugs are not."""
-        return isinstance(error, (ClusterError, *self.backend.faults))
+        is_passing = isinstance(error, (ClusterError, UnreachableError, *self.backend.faults))
+        return is_passing and not isinstance(error, NoWorkersError)
 
     def step(self, name: str) -> StepSummary:
-        step = self.study.steps[name]
         self.progress(name, 0.0)
         with self.study.naming(name):
-            summary = self._update_step(name)
-        (self.summary.inputs if isinstance(step, Input) else self.summary.outputs)[name] = summary
+            forced = self.options.forced(name)
+            summary = self.store.update(name, forced, lambda done: self.progress(name, min(done, 0.99)))
         self._watch(name)
+        (self.summary.inputs if isinstance(self.study.steps[name], Input) else self.summary.outputs)[name] = summary
         self.progress(name, 1.0)
         return summary
 
@@ -106,99 +125,43 @@ class Run:
         """Publish the draft, if anything changed, and prune."""
         summary, settings = self.summary, self.study.settings
         for name in summary.removed_steps:
-            del self._root()[name], self._root()[f"{LEDGER}/{name}"]
-        record: dict[str, Any] = {
-            "steps": list(self.study.steps),
+            self.store.remove(name)
+        state = {
+            "steps": [name for name in self.study.steps if self.store.holds(name)],
             "study": settings.model_dump_json(exclude_defaults=True),
+            "owner": owner_of(self.study),
+            "failed_steps": summary.failed_steps,
         }
-        if self.base is not None and any(self.base.attrs[key] != value for key, value in record.items()):
-            self._root()
-        summary.version = summary.previous_version
-        if self.draft is not None:
-            changes = {name: step.reasons for name, step in summary.steps.items() if step.reasons}
-            changes |= {name: ["removed"] for name in summary.removed_steps}
-            record |= {"study_file": self.study.path.name, "input_fingerprints": self.stamps, "changes": changes}
-            summary.version, summary.committed = self.draft.commit(self.options.action, record), True
-            if limits := settings.retention.model_dump(exclude_none=True):
-                summary.pruned = prune_locked(self.backend, limits.get("keep_versions"), limits.get("keep_days"))
-        Journal(self.backend.scratch).clear()
+        changes = {name: step.reasons for name, step in summary.steps.items() if step.reasons}
+        changes |= {name: ["removed"] for name in summary.removed_steps}
+        record = {"study_file": self.study.path.name, "changes": changes, "alert_marks": self.marks}
+        version = self.store.commit(self.options.action, state, record)
+        summary.version, summary.committed = version or summary.previous_version, version is not None
+        if summary.committed and (limits := settings.retention.model_dump(exclude_none=True)):
+            fewest = 2 if self.store.removed_from else 1  # so that a removal can be undone
+            limits["keep_versions"] = max(limits.get("keep_versions", 1), fewest)
+            summary.pruned = prune_locked(self.backend, **limits)
+        if self.executor.journal:
+            self.executor.journal.clear()
         summary.dask_tasks, summary.resumed_tasks = self.executor.tasks, self.executor.resumed
         summary.task_seconds, summary.seconds = self.executor.seconds, time.monotonic() - self.started
         return summary
 
-    def read(self, reference: Reference) -> xr.DataArray:
-        """A variable of a step that has been brought up to date."""
-        group = self.group(reference.step)
-        key = reference.step, reference.variable(variable_names(group))
-        if key not in self.loaded:
-            self.loaded[key] = read_group(group, [key[1]])[key[1]]
-        return self.loaded[key].copy(deep=False)
-
-    def group(self, name: str) -> zarr.Group:
-        group = group_in(self._root() if name in self.touched else self.base, name)
-        assert group is not None
-        return group
-
     def _watch(self, step: str) -> None:
-        """Note the thresholds that a step has passed. A new alert fires if its series is already beyond."""
-        known = stored_settings(self.base).get("alerts", {}) if self.base is not None else {}
+        """Note the thresholds that a step has passed."""
+        watched = {}
         for name, alert in self.study.settings.alerts.items():
             if alert.series.step == step:
                 with self.study.naming(name, "alerts"):
-                    series = watched_series(alert, self.group(step))
-                self.summary.alerts += crossings(name, alert, series, self.base if name in known else None)
+                    watched[name] = watched_series(alert, self.store.group(step))
+        for name, series in watched.items():
+            passages, self.marks[name] = crossings(name, self.study.settings.alerts[name], series, self.marks[name])
+            self.summary.alerts += passages
 
-    def _root(self) -> zarr.Group:
-        if self.draft is None:
-            self.draft = self.backend.draft(self.summary.previous_version)
-        return self.draft.root
-
-    def _update_step(self, name: str) -> StepSummary:
-        step, options = self.study.steps[name], self.options
-        held, base = read_ledger(self.base, name), group_in(self.base, name)
-        with collect_warnings() as warnings:
-            inputs = gather_inputs(step, self.read)
-        inherited = inherited_attrs(self.study, inputs)
-        forced = options.action == "backfill" and (options.steps is None or name in options.steps)
-        planning = Planning(
-            held,
-            Period(start=options.start, end=options.end) if forced else None,
-            lambda works, rows: self.executor.run(works, rows, lambda done: self.progress(name, min(done, 0.99))),
-            lambda: read_group(base) if base is not None else xr.Dataset(),
-            inherited,
-        )
-        with collect_warnings() as more:
-            plan = plan_step(self.study, step, inputs, planning)
-        summary = summarise_plan(plan, held, list(dict.fromkeys(warnings + more + plan.warnings)))
-        if isinstance(step, Input):
-            self.stamps[name] = digest(plan.ledger.fingerprint, plan.ledger.keys)
-        attrs = {"kind": step.kind, "step": step.as_json(), "warnings": summary.warnings[:100] or None}
-        unchanged = (
-            held is not None
-            and base is not None
-            and held.same_rows(plan.ledger)
-            and held.notes == as_json(plan.ledger.notes)
-            and dict(base.attrs) == with_attrs(base.attrs, attrs)
-        )
-        if not unchanged or plan.rewrite or plan.stale.any() or name in self.touched:
-            summary.flagged = self._write(name, plan, held, inherited, attrs)
-        return summary
-
-    def _write(
-        self, name: str, plan: Plan, held: Ledger | None, inherited: dict[str, Any], attrs: dict[str, Any]
-    ) -> dict[str, int]:
-        base, in_place = group_in(self.base, name), name not in self.touched
-        self.touched.add(name)
-        all_stale = bool(plan.stale.any()) and (plan.stale | (plan.ledger.keys == 0)).all()
-        keep = None if plan.rewrite or all_stale or base is None or held is None else (base, held)
-        writer = GroupWriter(self._root(), name, plan.ledger, keep, in_place)
-        flagged: Counter[str] = Counter()
-        for lane, result in plan.results:
-            writer.put(lane, inherit(result.copy(), inherited))
-            flagged.update(count_flags(result["status"]) if has_flags(result) else {})
-        writer.close(attrs)
-        write_ledger(self._root(), name, plan.ledger, held if in_place else None)
-        return dict(flagged)
+    def _cause(self, error: Exception) -> str:
+        if isinstance(error, self.backend.faults):
+            return self.backend.describe(error)
+        return str(error) if isinstance(error, VolspillError) else f"{type(error).__name__}: {error}"
 
 
 @contextmanager
@@ -211,7 +174,9 @@ def open_run(
             raise InputError(f'The study has no step "{name}". {suggest(name, study.steps)}')
     Period(start=options.start, end=options.end)
     backend = backend_for(store or study.store)
-    executor = Executor(options.scheduler, options.workers, Journal(backend.scratch))
+    executor = Executor(
+        options.scheduler, options.workers, Journal(backend.scratch, options.action), options.worker_wait
+    )
     try:
         with backend.writing(options.wait), closing(executor):
             yield Run(study, options, backend, executor, progress or (lambda step, done: None))
@@ -220,11 +185,24 @@ def open_run(
         raise StoreError(f"The run on {backend.name} failed: {cause}. It keeps its last complete version.") from None
 
 
-def run_study(study: Study | str | Path, progress: Progress | None = None, **options: Any) -> RunSummary:
-    """Run a study without Prefect. `options` are those of `RunOptions`."""
+def run_study(
+    study: Study | str | Path,
+    progress: Progress | None = None,
+    *,
+    action: Literal["backfill", "update"] = "update",
+    start: datetime.date | str | None = None,
+    end: datetime.date | str | None = None,
+    steps: Sequence[str] | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    wait: float = 0,
+    worker_wait: float = WORKER_WAIT_SECONDS,
+    allow_removals: bool = False,
+    take_over: bool = False,
+) -> RunSummary:
+    """Run a study without Prefect."""
+    options = RunOptions(**{name: value for name, value in locals().items() if name in RunOptions.model_fields})
     study = study if isinstance(study, Study) else load_study(study)
-    with open_run(study, RunOptions(**options), progress) as run:
-        run.check_cluster()
-        for name in study.steps:
-            run.step(name)
+    with open_run(study, options, progress) as run:
+        run.run_steps(lambda name, attempt: attempt())
         return run.commit()

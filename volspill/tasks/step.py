@@ -2,17 +2,20 @@
 
 import datetime
 import importlib
+import json
 import pkgutil
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
+from pydantic import Field
 
 from volspill.errors import InputError, suggest
+from volspill.ingest.formats import FileFormat
 from volspill.ingest.sources import Source
 from volspill.kernels.jit import Array
 from volspill.models.panel import align, as_panel
@@ -22,6 +25,7 @@ from volspill.tasks.references import Reference, find_references
 
 Inputs = Mapping[str, xr.DataArray]
 Refit = Frequency | Literal["always"]
+_BY_MARKET = ("path", "symbol")
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,7 @@ class Context(NamedTuple):
     market_settings: Mapping[str, Mapping[str, Any]]  # what `Step.market_keys` asks for, from [markets.NAME]
     root: Path  # the study's folder
     shared: bool = False  # whether a file input also reads other markets, so that its files must tell them apart
+    may_lack: frozenset[str] = frozenset()  # stored markets of an input, whose absence from its files is no error
 
 
 class Step(Settings):
@@ -69,6 +74,7 @@ class Step(Settings):
     markets: list[str] | Literal["all"] | None = None
     start: datetime.date | None = None
     end: datetime.date | None = None
+    optional: bool = Field(False, exclude=True)  # it has no bearing on the rows, so the store does not record it
 
     revision: ClassVar[int] = 1  # raise it when a correction changes results, so that stores recompute
     market_keys: ClassVar[tuple[str, ...]] = ()
@@ -85,9 +91,28 @@ class Step(Settings):
         """The settings as the store records them."""
         return self.model_dump_json(exclude_none=True)
 
+    def as_recorded(self, record: str) -> Self | None:
+        """The step of this kind that a store's record describes, or None if it describes another."""
+        try:
+            return type(self)(**json.loads(record))
+        except InputError:
+            return None
+
+    def is_recorded_as(self, record: str) -> bool:
+        """A record that an earlier release wrote lacks the settings that have been added since."""
+        before = self.as_recorded(record)
+        return record == self.as_json() or (before is not None and before.as_json() == self.as_json())
+
 
 class Input(Step):
     """A step that reads files."""
+
+    watched: ClassVar[tuple[str, ...] | None] = None  # the variables in which a run looks for leaps; None is all
+
+    def reading(self, market: str) -> dict[str, Any]:
+        """The settings by which one market is read. Of a table by market, only that market's entry counts."""
+        settings = self.model_dump(mode="json", exclude={"markets", "start", "end"})
+        return settings | {key: settings[key].get(market) for key in _BY_MARKET if isinstance(settings.get(key), dict)}
 
     @abstractmethod
     def sources(self, context: Context) -> list[Source]:
@@ -114,8 +139,16 @@ class FileInput(Input):
         return []
 
     def side_keys(self, dates: Array, context: Context) -> Array:
-        """The numbers (date, ...) that each row takes from `side_sources`; a row is reread if its own change."""
-        return np.zeros(len(dates))
+        """The numbers (date, k) that each row takes from `side_sources`, or zeros. It is reread if they change."""
+        return np.zeros((len(dates), 1))
+
+    def measuring(self, market: str, table: Mapping[str, Any], days: Collection[int]) -> list[dict[str, Any]]:
+        """What decides a market's rows on `days`, other than where its files are and how they are laid out.
+
+        That is some of the step's settings, and some of those in the market's `table`.
+        """
+        layout = {"path", *FileFormat.model_fields}
+        return [{key: value for key, value in self.reading(market).items() if key not in layout}, dict(table)]
 
     @abstractmethod
     def read(self, sources: list[Source], context: Context) -> xr.Dataset:

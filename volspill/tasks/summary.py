@@ -7,6 +7,7 @@ import numpy as np
 
 from volspill.models.panel import show_date
 from volspill.storage.ledger import Ledger
+from volspill.tasks.history import count_kept
 from volspill.tasks.plan import Plan
 
 
@@ -22,6 +23,7 @@ class StepSummary:
     warnings: list[str]
     files_read: list[str]
     flagged: dict[str, int] = field(default_factory=dict)  # among the cells computed in this run
+    kept: int = 0  # of an input: the dates on which the store keeps values that its files no longer hold
 
 
 @dataclass
@@ -31,6 +33,7 @@ class RunSummary:
     inputs: dict[str, StepSummary] = field(default_factory=dict)
     outputs: dict[str, StepSummary] = field(default_factory=dict)
     removed_steps: list[str] = field(default_factory=list)  # that the study no longer has
+    failed_steps: dict[str, str] = field(default_factory=dict)  # optional ones and their dependants, with the cause
     previous_version: str | None = None
     version: str | None = None
     committed: bool = False
@@ -56,7 +59,10 @@ def summarise_plan(plan: Plan, held: Ledger | None, warnings: list[str]) -> Step
     removed = 0 if held is None else int((~np.isin(held.dates, ledger.dates)).sum())
     last_date = show_date(ledger.dates[-1]) if len(stale) else None
     reasons = _reasons(plan, held) + ([f"{removed:,} dates are no longer in the data"] if removed else [])
-    return StepSummary(computed, max(len(stale), 1) - computed, removed, last_date, reasons, warnings, plan.files_read)
+    reused = max(len(stale), 1) - computed
+    return StepSummary(
+        computed, reused, removed, last_date, reasons, warnings, plan.files_read, kept=count_kept(ledger)
+    )
 
 
 def _reasons(plan: Plan, held: Ledger | None) -> list[str]:

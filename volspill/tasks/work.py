@@ -1,6 +1,5 @@
 """The unit of work, and the executor that runs units here or as plain Dask futures."""
 
-import itertools
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -11,6 +10,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from volspill.errors import ClusterError, WorkerSetupError, collect_warnings
+from volspill.ingest.sources import Source
 from volspill.storage.journal import Journal
 from volspill.version import __version__
 
@@ -19,6 +19,7 @@ FEW_ROWS = 64
 FEW_SECONDS = 3.0
 # Results are journaled only where losing them would matter.
 JOURNAL_SECONDS = 5.0
+WORKER_WAIT_SECONDS = 300.0
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Work:
     arguments: tuple[Any, ...]
     seconds: float
     version: str = __version__
+    files: tuple[Source, ...] = ()  # that a worker must reach
 
 
 class Outcome(NamedTuple):
@@ -52,9 +54,13 @@ class Executor:
     """
 
     def __init__(
-        self, scheduler: str | None = None, workers: int | None = None, journal: Journal | None = None
+        self,
+        scheduler: str | None = None,
+        workers: int | None = None,
+        journal: Journal | None = None,
+        worker_wait: float = WORKER_WAIT_SECONDS,
     ) -> None:
-        self.scheduler, self.workers, self.journal = scheduler, workers, journal
+        self.scheduler, self.workers, self.journal, self.worker_wait = scheduler, workers, journal, worker_wait
         self.resources = ExitStack()
         self.client: Any = None
         self.tasks = self.resumed = 0  # run on the cluster; taken from the journal
@@ -68,7 +74,7 @@ class Executor:
         if self.client is None:
             from volspill.tasks.cluster import cluster_client
 
-            self.client = self.resources.enter_context(cluster_client(self.scheduler, self.workers))
+            self.client = self.resources.enter_context(cluster_client(self.scheduler, self.workers, self.worker_wait))
         return self.client
 
     def run(self, works: Sequence[Work], rows: int, progress: Callable[[float], None]) -> Iterator[tuple[int, Outcome]]:
@@ -99,40 +105,23 @@ class Executor:
             yield index, outcome
 
     def _on_cluster(self, works: Sequence[Work], waiting: list[int]) -> Iterator[tuple[int, Outcome]]:
-        """Keep a few tasks a thread in flight, so that results never pile up faster than they are stored."""
-        from distributed import KilledWorker, as_completed
+        from distributed import KilledWorker
+        from distributed.client import ClosedClientError
         from distributed.comm import CommClosedError
 
-        client = self.connect()
-        queue, running, finished = iter(waiting), {}, as_completed(loop=client.loop)
-
-        def submit(count: int) -> None:
-            for index in itertools.islice(queue, max(0, count)):
-                future = client.submit(perform, works[index], pure=False)
-                running[future] = index
-                finished.add(future)
+        from volspill.tasks.cluster import check_access, completed
 
         try:
-            limit, checked = 0, -float("inf")
-            while True:
-                if time.monotonic() - checked > 5:  # a cluster may grow
-                    limit, checked = 2 * sum(client.nthreads().values()) + 2, time.monotonic()
-                submit(limit - len(running))
-                if not running:
-                    return
-                future = next(finished)
-                outcome, index = future.result(), running.pop(future)
-                future.release()
-                submit(1)
+            client = self.connect()
+            if self.scheduler:
+                check_access(client, [file for index in waiting for file in works[index].files])
+            for index, outcome in completed(client, perform, {i: works[i] for i in waiting}, self.worker_wait):
                 self.tasks += 1
                 yield index, outcome
         except KilledWorker:
             raise ClusterError(
                 "Workers kept dying on one chunk, most likely for lack of memory. Give them more."
             ) from None
-        except (CancelledError, CommClosedError):
+        except (CancelledError, CommClosedError, ClosedClientError):
             self.close()  # so that another try connects afresh
             raise ClusterError("The connection to the Dask scheduler was lost. Run again when it is back.") from None
-        finally:
-            if running and client.status == "running":
-                client.cancel(list(running))

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from volspill.errors import warn
 from volspill.kernels.jit import Array
 from volspill.kernels.status import BAD_VALUE, LONG_GAP
-from volspill.models.doubts import FROZEN_ROWS
+from volspill.models.data_checks import FROZEN_ROWS
 from volspill.models.panel import markets_of, show_date, spans_gap
 from volspill.models.svar.equations import Units
 

@@ -12,7 +12,7 @@ from volspill.ingest.rates import RateFile, read_curves
 from volspill.ingest.sources import Source, find_sources
 from volspill.kernels.jit import Array
 from volspill.kernels.status import NO_DATA
-from volspill.models.doubts import holiday_rows, long_gaps
+from volspill.models.data_checks import holiday_rows, long_gaps
 from volspill.models.implied.chains import ChainSettings, without_own_settings
 from volspill.models.panel import day_numbers
 from volspill.tasks.step import Context, FileInput
@@ -24,6 +24,7 @@ class OptionInput(ChainSettings, FileInput):
     path: str | dict[str, str | dict[str, Any]]
 
     market_keys: ClassVar[tuple[str, ...]] = ("calendar",)
+    watched: ClassVar[tuple[str, ...]] = ("volatility",)
 
     @model_validator(mode="after")
     def _check_each_market(self) -> Self:
@@ -35,7 +36,11 @@ class OptionInput(ChainSettings, FileInput):
         return market_path(self, market, self.path, ChainSettings)
 
     def sources(self, context: Context) -> list[Source]:
-        return [file for market in context.markets for file in find_sources(self._of_market(market)[0], context.root)]
+        return [
+            file
+            for market in context.markets
+            for file in find_sources(self._of_market(market)[0], context.root, market not in context.may_lack)
+        ]
 
     def side_sources(self, context: Context) -> list[Source]:
         rate = self._of_market(context.markets[0])[1].rate

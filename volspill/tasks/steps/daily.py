@@ -8,7 +8,7 @@ from pydantic import model_validator
 
 from volspill.ingest.daily import DailyFormat, daily_entries, read_daily
 from volspill.ingest.sources import Source, find_sources
-from volspill.models.doubts import frozen, holiday_rows, long_gaps
+from volspill.models.data_checks import frozen, holiday_rows, long_gaps
 from volspill.models.panel import markets_of
 from volspill.tasks.step import Context, LoadedInput
 
@@ -26,10 +26,10 @@ class Daily(DailyFormat, LoadedInput):
 
     def sources(self, context: Context) -> list[Source]:
         entries = daily_entries(self.path, self, context.markets).values()
-        return [source for path, _ in entries for source in find_sources(path, context.root)]
+        return [source for path, _ in entries for source in find_sources(path, context.root, required=False)]
 
     def load(self, context: Context) -> xr.Dataset:
-        return read_daily(self.path, self, context.markets or None, context.root)
+        return read_daily(self.path, self, context.markets or None, context.root, context.may_lack)
 
     def inspect(self, data: xr.Dataset, context: Context) -> list[str]:
         doubts, dates = [], data["date"].to_numpy()

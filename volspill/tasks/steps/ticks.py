@@ -1,5 +1,6 @@
 """The input `ticks`: daily realized measures from trades, quotes or bars."""
 
+from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any, ClassVar, Literal, Self
 
@@ -8,7 +9,7 @@ from pydantic import model_validator
 
 from volspill.errors import InputError
 from volspill.ingest.formats import market_path
-from volspill.ingest.sessions import Schedule, TradingHours
+from volspill.ingest.sessions import Schedule, TradingHours, special_hours_on
 from volspill.ingest.sources import Source, find_sources
 from volspill.ingest.tables import stream_table
 from volspill.ingest.ticks import Symbol, TickFormat
@@ -24,6 +25,7 @@ class TicksStep(RealizedMeasures, FileInput):
     symbol: str | dict[str, str] | None = None
 
     market_keys: ClassVar[tuple[str, ...]] = ("calendar", "timezone", "hours", "special_hours")
+    watched: ClassVar[tuple[str, ...]] = ("close", "rv")
 
     @model_validator(mode="before")
     @classmethod
@@ -42,10 +44,16 @@ class TicksStep(RealizedMeasures, FileInput):
         found = [
             source
             for market in context.markets
-            for source in find_sources(self._entry(market)[0], context.root)
+            for source in find_sources(self._entry(market)[0], context.root, market not in context.may_lack)
             if not self._symbol(market, context).excludes(source.name)
         ]
         return list(dict.fromkeys(found))
+
+    def measuring(self, market: str, table: Mapping[str, Any], days: Collection[int]) -> list[dict[str, Any]]:
+        return [
+            settings | {"special_hours": special_hours_on(settings.get("special_hours") or {}, days)}
+            for settings in super().measuring(market, table, days)
+        ]
 
     def read(self, sources: list[Source], context: Context) -> xr.Dataset:
         (market,) = context.markets

@@ -1,0 +1,144 @@
+"""A store as one run sees it: the version that it started from, and a draft once anything has changed."""
+
+import functools
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import xarray as xr
+import zarr
+
+from volspill.errors import collect_warnings
+from volspill.models.data_checks import leaps_in
+from volspill.models.periods import Period
+from volspill.models.results import count_flags, has_flags, inherit
+from volspill.storage.backend import Backend, Draft
+from volspill.storage.format import LEDGER, array_in, as_json, dims_of, group_in, read_group, variable_names
+from volspill.storage.ledger import Ledger, read_ledger, write_ledger
+from volspill.storage.writer import GroupWriter, with_attrs
+from volspill.study import Study
+from volspill.tasks.keys import digest
+from volspill.tasks.plan import Plan, Planning
+from volspill.tasks.planner import gather_inputs, inherited_attrs, plan_step
+from volspill.tasks.references import Reference
+from volspill.tasks.step import Input
+from volspill.tasks.summary import StepSummary, summarise_plan
+from volspill.tasks.work import Executor
+
+
+class Transaction:
+    def __init__(self, backend: Backend, study: Study, executor: Executor, allow_removals: bool) -> None:
+        self.backend, self.study, self.executor, self.allow_removals = backend, study, executor, allow_removals
+        self.version = backend.current()
+        self.base = backend.open(self.version) if self.version else None
+        self.draft: Draft | None = None
+        self.touched: set[str] = set()
+        self.removed_from: set[str] = set()  # the steps that lose something
+        self.loaded: dict[tuple[str, str], xr.DataArray] = {}
+        self.stamps: dict[str, str] = {}
+
+    def holds(self, name: str) -> bool:
+        return group_in(self._root() if name in self.touched else self.base, name) is not None
+
+    def group(self, name: str) -> zarr.Group:
+        group = group_in(self._root() if name in self.touched else self.base, name)
+        assert group is not None
+        return group
+
+    def read(self, reference: Reference) -> xr.DataArray:
+        """A variable of a step that has been brought up to date."""
+        group = self.group(reference.step)
+        key = reference.step, reference.variable(variable_names(group))
+        if key not in self.loaded:
+            self.loaded[key] = read_group(group, [key[1]])[key[1]]
+        return self.loaded[key].copy(deep=False)
+
+    def update(self, name: str, forced: Period | None, progress: Callable[[float], None]) -> StepSummary:
+        """Plan a step, and write what it lacks."""
+        step, held, base = self.study.steps[name], read_ledger(self.base, name), group_in(self.base, name)
+        with collect_warnings() as warnings:
+            inputs = gather_inputs(step, self.read)
+            planning = Planning(
+                held,
+                forced,
+                lambda works, rows: self.executor.run(works, rows, progress),
+                functools.cache(lambda: read_group(base) if base is not None else xr.Dataset()),
+                inherited_attrs(self.study, inputs),
+                None if base is None or self.allow_removals else str(base.attrs["step"]),
+            )
+            plan = plan_step(self.study, step, inputs, planning)
+        summary = summarise_plan(plan, held, list(dict.fromkeys(warnings + plan.warnings)))
+        attrs = {"kind": step.kind, "step": step.as_json(), "warnings": summary.warnings[:100] or None}
+        unchanged = (
+            held is not None
+            and base is not None
+            and held.same_rows(plan.ledger)
+            and held.notes == as_json(plan.ledger.notes)
+            and dict(base.attrs) == with_attrs(base.attrs, attrs)
+        )
+        if not unchanged or plan.rewrite or plan.stale.any() or name in self.touched:
+            summary.flagged = self._write(name, plan, held, planning.inherited, attrs)
+        if plan.removes_from(held):
+            self.removed_from.add(name)
+        if isinstance(step, Input):
+            self.stamps[name] = digest(plan.ledger.fingerprint, plan.ledger.keys)
+            summary.warnings = plan.notices + self._leaps(name, step) + summary.warnings
+        return summary
+
+    def undo(self, name: str) -> None:
+        """Put a step that failed back as the last version has it."""
+        held, base = read_ledger(self.base, name), group_in(self.base, name)
+        if held is not None and isinstance(self.study.steps[name], Input):
+            self.stamps[name] = digest(held.fingerprint, held.keys)
+        if name not in self.touched:
+            return
+        if held is None or base is None:
+            self.remove(name)
+        else:
+            GroupWriter(self._root(), name, held, (base, held), in_place=False).close({})
+            write_ledger(self._root(), name, held, None)
+        self.removed_from.discard(name)
+
+    def remove(self, name: str) -> None:
+        for path in (name, f"{LEDGER}/{name}"):
+            if path in self._root():
+                del self._root()[path]
+        self.removed_from.add(name)
+
+    def commit(self, action: str, state: Mapping[str, Any], record: Mapping[str, Any]) -> str | None:
+        """The new version's id, or None if neither a step nor the root attributes `state` have changed."""
+        same_state = self.base is not None and all(self.base.attrs.get(key, {}) == state[key] for key in state)
+        if self.draft is None and same_state:
+            return None
+        self._root()
+        assert self.draft is not None
+        return self.draft.commit(action, {**state, **record, "input_fingerprints": self.stamps})
+
+    def _root(self) -> zarr.Group:
+        if self.draft is None:
+            self.draft = self.backend.draft(self.version)
+        return self.draft.root
+
+    def _write(
+        self, name: str, plan: Plan, held: Ledger | None, inherited: Mapping[str, Any], attrs: dict[str, Any]
+    ) -> dict[str, int]:
+        base, in_place = group_in(self.base, name), name not in self.touched
+        self.touched.add(name)
+        all_stale = bool(plan.stale.any()) and (plan.stale | (plan.ledger.keys == 0)).all()
+        keep = None if plan.rewrite or all_stale or base is None or held is None else (base, held)
+        writer = GroupWriter(self._root(), name, plan.ledger, keep, in_place)
+        flagged: Counter[str] = Counter()
+        for lane, result in plan.results:
+            writer.put(lane, inherit(result.copy(), inherited))
+            flagged.update(count_flags(result["status"]) if has_flags(result) else {})
+        writer.close(attrs)
+        write_ledger(self._root(), name, plan.ledger, held if in_place else None)
+        return dict(flagged)
+
+    def _leaps(self, name: str, step: Input) -> list[str]:
+        group = self.group(name)
+        arrays = {key: array_in(group, key) for key in variable_names(group) if key in (step.watched or [key])}
+        panels = [
+            key for key, array in arrays.items() if dims_of(array) == ("date", "market") and array.dtype.kind == "f"
+        ]
+        return leaps_in(read_group(group, panels)) if panels else []
