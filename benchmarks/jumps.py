@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.timing import describe_machine, peak_megabytes
 from tests.naive.jumps import Gibbs
 from volspill.errors import collect_warnings
-from volspill.models.convergence import effective_size
+from volspill.models.inference.convergence import effective_size
 from volspill.models.jumps.estimator import jump_diffusion
 from volspill.models.jumps.observations import lay_out, observations, references
 from volspill.models.jumps.premia import PARAMETERS

@@ -31,10 +31,10 @@ def main():
     describe_machine()
     series = drifting_var(1501)["series"]
     model, smoother = TVPSVAR(draws=DRAWS, burn_in=0, chains=1, keep=DRAWS // 10), cfa_smoother(series.to_numpy())
-    panel = model.checked(series)
+    panel = model.prepare({"series": series})
     compare(
         f"{DRAWS:,} whole draws (coefficients, volatilities and drifts)",
-        lambda: [model.sample_part(panel, *part) for part in model.part_names(panel)],
+        lambda: [model.fit(panel, part) for part in model.parts(panel)],
         lambda: [smoother.simulate() for _ in range(PEER_DRAWS)],
         "CFA smoother, states only",
         target=3,

@@ -15,11 +15,14 @@ import volspill as vs
 from tests.small_study import small_data, small_study
 from tests.studies import assert_same_store, update
 from volspill.storage.backend import Draft
-from volspill.tasks import plan_rows, work
+from volspill.tasks import work
+from volspill.tasks.planning import plan_rows
 
 # Drivers fork from a server that has imported everything and run nothing, which saves seconds on each.
 DRIVERS = multiprocessing.get_context("forkserver")
-DRIVERS.set_forkserver_preload(["tests.faults", "volspill.tasks.steps.premium", "volspill.tasks.steps.connectedness"])
+DRIVERS.set_forkserver_preload(
+    ["tests.faults", "volspill.models.premia.premium", "volspill.models.connectedness.estimator"]
+)
 
 
 class Revision:

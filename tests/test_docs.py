@@ -12,8 +12,8 @@ import volspill as vs
 from volspill.cli import main
 from volspill.cli.arguments import build_parser
 from volspill.kernels.status import FLAGS
-from volspill.study import StudySettings, parse_step
-from volspill.tasks.step import step_kinds
+from volspill.registry import kinds
+from volspill.tasks.study import StudySettings, parse_step
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -69,5 +69,5 @@ def test_tables_commands_and_links_are_valid(page):
 
 def test_the_study_page_lists_every_kind_and_flag():
     text = (ROOT / "docs/study.md").read_text()
-    assert [kind for kind in step_kinds() if f"`{kind}`" not in text] == []
+    assert [kind for kind in kinds("step") if f"`{kind}`" not in text] == []
     assert [flag for flag, bit in FLAGS.items() if f"| {bit} | `{flag}` |" not in text] == []

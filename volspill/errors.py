@@ -63,7 +63,15 @@ _collected: ContextVar[list[str] | None] = ContextVar("volspill_warnings", defau
 
 
 def warn(message: str, category: type[VolspillWarning] = DataWarning) -> None:
-    """Warn a notebook user, or add the message to the record of the run in progress."""
+    """Warn a notebook user, or add the message to the record of the run in progress.
+
+    Args:
+        message: What looks wrong, where, and what to do.
+        category: `vs.DataWarning`, `vs.AlignmentWarning` or `vs.ConvergenceWarning`.
+
+    Example:
+        >>> vs.warn("DE is constant in March. Check its feed.")
+    """
     collected = _collected.get()
     if collected is None:
         warnings.warn(message, category, stacklevel=3)

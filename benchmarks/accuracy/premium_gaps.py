@@ -7,8 +7,8 @@ from scipy import optimize
 import volspill as vs
 from benchmarks.accuracy.expected_premia import MARKETS, PERIODS
 from benchmarks.accuracy.memory_tables import read
-from volspill.kernels.arfimax import simulate_arfimax
-from volspill.kernels.heston import HIGHEST_B, LOWEST_A, LOWEST_B
+from volspill.kernels.premia.arfimax import simulate_arfimax
+from volspill.kernels.premia.heston import HIGHEST_B, LOWEST_A, LOWEST_B
 
 HORIZON, WINDOW, PATHS = 21, 252, 1000
 ARFIMAX = ["d", "delta", "mu_0", "mu_1", "mu_2", "sigma_u", "sigma_z"]

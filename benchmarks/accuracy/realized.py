@@ -4,7 +4,7 @@ import numpy as np
 from scipy.stats import norm
 
 import volspill as vs
-from volspill.kernels.realized import POWER_MEASURES, power_measures
+from volspill.kernels.realized.measures import POWER_MEASURES, power_measures
 from volspill.models.realized.measures import jump_statistic
 from volspill.simulate.intraday import SESSIONS, ticks
 

@@ -14,7 +14,8 @@ from tests.processes import free_port, listens, processes, wait_until
 from tests.small_study import small_study
 from tests.studies import HERE, assert_equals_fresh_backfill, update
 from volspill.ingest import sources
-from volspill.tasks import plan_rows, work
+from volspill.tasks import work
+from volspill.tasks.planning import plan_rows
 
 LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
 

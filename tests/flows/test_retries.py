@@ -10,7 +10,7 @@ from tests.processes import processes
 from tests.small_study import small_study
 from tests.studies import assert_equals_fresh_backfill
 from volspill.errors import UnreachableError
-from volspill.tasks.steps.daily import Daily
+from volspill.tasks.inputs.daily import Daily
 
 
 def test_a_passing_fault_is_retried_and_bad_input_is_not(tmp_path):

@@ -3,9 +3,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.naive import realized as naive
-from volspill.kernels import cleaning, realized
+from volspill.kernels.realized import cleaning
+from volspill.kernels.realized import measures as realized
+from volspill.kernels.realized.truncation import continuous_variance
 from volspill.kernels.status import FLOORED
-from volspill.kernels.truncation import continuous_variance
 
 MINUTE = 60 * 10**9
 HOURS = np.array([[0, 152], [210, 360]]) * MINUTE

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from tests.naive.stamps import plain_clock
-from volspill.kernels.stamps import LOCAL, UNREADABLE, ZONED, split_stamps
+from volspill.kernels.realized.stamps import LOCAL, UNREADABLE, ZONED, split_stamps
 
 
 def split(stamps):

@@ -3,11 +3,11 @@ import pytest
 from scipy import stats
 
 from tests.naive import svar as naive
-from volspill.kernels import stochastic_volatility as sv
-from volspill.kernels.drifting_regression import draw_start_and_drift, draw_walks
-from volspill.kernels.structural_responses import propagate
-from volspill.kernels.svar import Scales, advance
-from volspill.models.convergence import effective_size
+from volspill.kernels.svar import stochastic_volatility as sv
+from volspill.kernels.svar.drifting_regression import draw_start_and_drift, draw_walks
+from volspill.kernels.svar.sampler import Scales, advance
+from volspill.kernels.svar.structural_responses import propagate
+from volspill.models.inference.convergence import effective_size
 
 
 def assert_normal(draws, mean, covariance):

@@ -4,7 +4,7 @@ from scipy.signal import lfilter
 
 from tests.naive import convergence as naive
 from volspill.errors import ConvergenceWarning, collect_warnings
-from volspill.models import convergence, sampling
+from volspill.models.inference import convergence, sampling
 
 
 def autoregression(phi, shape, seed=0):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from volspill.errors import InputError
-from volspill.models import sampling
+from volspill.models.inference import sampling
 from volspill.models.results import Variable
 
 

@@ -12,7 +12,8 @@ from tests.small_study import small_study
 from tests.studies import assert_equals_fresh_backfill, snapshot, update
 from volspill.storage import folder
 from volspill.storage.writer import GroupWriter
-from volspill.tasks import plan_rows, work
+from volspill.tasks import work
+from volspill.tasks.planning import plan_rows
 from volspill.tasks.run import RunOptions, open_run
 
 

@@ -68,10 +68,10 @@ def test_inputs_from_s3_and_no_credential_in_the_store(s3, tmp_path, capsys):
     )
     assert SECRET not in str([node.attrs for node in remote.subtree]) + str(capsys.readouterr())
 
+    text = study.read_text()
     for old in ("s3://bucket/remote", "s3://bucket/inputs"):
-        bad = study.with_name("bad.toml")
-        bad.write_text(study.read_text().replace(old, old.replace("//", f"//key:{SECRET}@")))
-        assert main(["update", str(bad), "--no-prefect"]) == 2
+        study.write_text(text.replace(old, old.replace("//", f"//key:{SECRET}@")))
+        assert main(["update", str(study), "--no-prefect"]) == 2
         assert "must not hold credentials" in (said := capsys.readouterr().err) and SECRET not in said
 
 

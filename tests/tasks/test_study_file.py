@@ -28,7 +28,7 @@ def test_a_folder_of_the_users_is_never_taken_for_a_store(tmp_path):
 def test_only_the_study_that_wrote_a_step_removes_it_and_says_so(tmp_path):
     update(small_study(tmp_path, 70, tables=FULL))
     other = small_study(tmp_path, 70).rename(tmp_path / "other.toml")
-    with pytest.raises(vs.InputError, match="written by study.toml.*remove its steps full"):
+    with pytest.raises(vs.InputError, match="belongs to the study .*study.toml"):
         update(other)
     assert update(small_study(tmp_path, 70)).removed_steps == ["full"]
 

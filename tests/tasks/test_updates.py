@@ -9,7 +9,7 @@ from tests.studies import assert_equals_fresh_backfill, snapshot, stored, update
 from volspill.simulate.daily import daily_markets
 from volspill.storage import format as store_format
 from volspill.storage import writer
-from volspill.tasks import plan_rows
+from volspill.tasks.planning import plan_rows
 
 STUDY = """
 markets = {markets}

@@ -10,10 +10,10 @@ import volspill as vs
 from tests.naive import connectedness as textbook
 from tests.naive import connectedness_models as naive
 from tests.studies import assert_equals_fresh_backfill, stored, update, write_study
-from volspill.kernels.forgetting import FilterState, filter_rows
+from volspill.kernels.connectedness.forgetting import FilterState, filter_rows
+from volspill.models.connectedness.indices import summarise
 from volspill.models.connectedness.kinds.quantile_var import QuantileVAR
 from volspill.models.connectedness.kinds.tvpvar import TVPVAR
-from volspill.models.connectedness.summary import summarise
 from volspill.models.results import count_flags
 
 

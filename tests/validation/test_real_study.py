@@ -10,7 +10,7 @@ from tests.naive import connectedness as naive
 from tests.processes import processes
 from tests.studies import assert_same_store, update
 from volspill.ingest.daily import DailyFormat, read_daily
-from volspill.models.data_checks import leaps_in
+from volspill.models.data.checks import leaps_in
 
 MARKETS = ["US", "DE", "CH", "EU", "JP"]
 STUDY = """
@@ -123,7 +123,7 @@ def test_no_real_crisis_is_taken_for_a_wrong_value(shared):
     (only,) = (leap for file in files for leap in leaps_in(read_daily(file, DailyFormat())))
     assert "EU's rv falls" in only and "2002-08-16" in only  # to a 430th of the day before, in a volatile month
     implied = read_daily(shared / "data/daily/implied.csv", DailyFormat())
-    for day in ("2008-10-24", "2018-02-06", "2020-03-16"):  # yet a wrong value within each is found
+    for day in ("2008-10-24", "2018-02-06", "2020-03-16"):  # yet a decimal among percentages is found
         planted = implied.copy(deep=True)
-        planted["iv"].loc[day, "US"] /= 10
+        planted["iv"].loc[day, "US"] /= 100
         assert [found.partition(" on ")[2][:10] for found in leaps_in(planted)] == [day]

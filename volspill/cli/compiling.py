@@ -9,7 +9,8 @@ from volspill.cli.demo import demo
 from volspill.cli.init import EXAMPLES, papers
 from volspill.cli.output import note
 from volspill.models.connectedness.estimator import connectedness
-from volspill.models.connectedness.model import model_kinds, parse_model
+from volspill.models.connectedness.model import parse_model
+from volspill.registry import kinds
 from volspill.simulate.daily import daily_markets
 from volspill.tasks.run import run_study
 
@@ -29,6 +30,6 @@ def compile_kernels(arguments: Namespace) -> None:
         for paper in papers():
             note(f"Compiling the kernels of {paper}.")
             run_study(write_quick_example(paper, Path(folder)), workers=0)
-    for kind in model_kinds():
+    for kind in kinds("model"):
         note(f"Compiling the model {kind}.")
         connectedness(daily_markets(400)["iv"], parse_model(kind))

@@ -12,11 +12,11 @@ from volspill.errors import collect_warnings
 from volspill.ingest.daily import read_series
 from volspill.models.connectedness.estimator import connectedness
 from volspill.models.connectedness.model import parse_model
-from volspill.models.panel import markets_of
+from volspill.models.connectedness.spillover_table import spillover_table
+from volspill.models.data.panel import markets_of
+from volspill.models.data.transforms import transform
 from volspill.models.results import count_flags
-from volspill.models.transforms import transform
 from volspill.report.export import export
-from volspill.report.spillover_table import spillover_table
 
 
 def run(arguments: Namespace) -> None:

@@ -10,7 +10,7 @@ import xarray as xr
 from volspill.cli.output import note, print_json
 from volspill.cli.running import execute, print_summary
 from volspill.errors import InputError
-from volspill.models.panel import show_date
+from volspill.models.data.panel import show_date
 from volspill.simulate.daily import daily_markets
 from volspill.simulate.demo import HEADER, write_demo_days, write_demo_study
 from volspill.storage.versions import open_store

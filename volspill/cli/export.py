@@ -3,10 +3,10 @@
 from argparse import Namespace
 
 from volspill.errors import InputError, suggest
-from volspill.models.periods import Period
+from volspill.models.data.periods import Period
 from volspill.report.export import export as write
 from volspill.storage.versions import open_store
-from volspill.study import load_study
+from volspill.tasks.study import load_study
 
 
 def export(arguments: Namespace) -> None:

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from volspill.cli.output import note, print_json, print_table, progress_bars
-from volspill.study import load_study
 from volspill.tasks.run import RunOptions, run_study
+from volspill.tasks.study import load_study
 
 
 def run(arguments: Namespace) -> None:

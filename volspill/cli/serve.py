@@ -3,8 +3,8 @@
 from argparse import Namespace
 
 from volspill.cli.output import note
-from volspill.study import load_study
 from volspill.tasks.run import RunOptions
+from volspill.tasks.study import load_study
 
 
 def serve(arguments: Namespace) -> None:

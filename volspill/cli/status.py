@@ -4,10 +4,10 @@ from argparse import Namespace
 from dataclasses import asdict
 
 from volspill.cli.output import print_json, print_table
-from volspill.models.periods import parse_date
-from volspill.study import load_study
+from volspill.models.data.periods import parse_date
 from volspill.tasks.health import store_health
-from volspill.tasks.history import REMEDY, missing_text
+from volspill.tasks.planning.history import REMEDY, missing_text
+from volspill.tasks.study import load_study
 
 STALE = 1
 

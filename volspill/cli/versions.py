@@ -7,8 +7,8 @@ import pandas as pd
 from volspill.cli.output import print_json, print_table
 from volspill.errors import InputError
 from volspill.storage import versions as store
-from volspill.study import load_study
 from volspill.tasks.ownership import require_owner
+from volspill.tasks.study import load_study
 
 
 def versions(arguments: Namespace) -> None:

@@ -8,8 +8,8 @@ from prefect.settings import PREFECT_SERVER_EPHEMERAL_ENABLED, temporary_setting
 from volspill.flows import runs
 from volspill.flows.api import explained, greet_server
 from volspill.flows.progress import STARTING, progress
-from volspill.study import Study
 from volspill.tasks.run import Progress, RunOptions
+from volspill.tasks.study import Study
 
 
 def launch(study: Study, options: RunOptions, show: Progress) -> dict[str, Any]:

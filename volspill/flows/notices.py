@@ -12,8 +12,8 @@ from prefect.events import emit_event
 
 from volspill.report.headlines import headlines
 from volspill.storage.versions import open_store
-from volspill.study import Study
 from volspill.tasks.health import store_health
+from volspill.tasks.study import Study
 from volspill.tasks.summary import RunSummary
 
 THRESHOLD_EVENT = "volspill.threshold.passed"
@@ -32,7 +32,7 @@ def study_key(study: Study) -> str:
 def announce(study: Study, summary: RunSummary) -> None:
     health = store_health(study, version=summary.version)
     stale = health.stale_markets
-    resource = {"prefect.resource.id": f"volspill.study.{study_key(study)}", "volspill.store": study.store}
+    resource = {"prefect.resource.id": f"volspill.tasks.study.{study_key(study)}", "volspill.store": study.store}
     for alert in summary.alerts:
         emit_event(THRESHOLD_EVENT, resource | {"volspill.alert": alert["alert"]}, payload=alert)
     for late in stale:

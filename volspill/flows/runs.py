@@ -14,8 +14,8 @@ from volspill.errors import UnreachableError
 from volspill.flows.notices import announce, announce_failure
 from volspill.flows.progress import STARTING, progress
 from volspill.flows.reporting import report
-from volspill.study import Study, load_study
 from volspill.tasks.run import Run, RunOptions, open_run
+from volspill.tasks.study import Study, load_study
 from volspill.tasks.summary import RunSummary
 from volspill.tasks.work import WORKER_WAIT_SECONDS
 

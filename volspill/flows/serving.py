@@ -24,7 +24,7 @@ from volspill.errors import InputError, VolspillError
 from volspill.flows.api import explained, greet_server
 from volspill.flows.notices import study_key
 from volspill.flows.runs import backfill, retried, update
-from volspill.study import Study
+from volspill.tasks.study import Study
 
 _START_SECONDS = 180
 

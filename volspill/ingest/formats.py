@@ -30,7 +30,7 @@ class FileFormat(Settings):
     header: bool | None = None
     skip_rows: NonNegativeInt | None = None  # lines above the header
     sheet: str | None = None
-    max_expansion: float = Field(200, ge=1)  # of an archive, as a multiple of its own size
+    max_expansion: float = Field(default=200, ge=1)  # of an archive, as a multiple of its own size
 
     @field_validator("encoding")
     @classmethod

@@ -13,7 +13,7 @@ from volspill.errors import InputError
 from volspill.ingest.cells import CellError, cell_error, parse_date_columns, refuse
 from volspill.ingest.sessions import DAY, SECOND, Zone
 from volspill.ingest.tables import Stream
-from volspill.kernels.stamps import NO_TIME, UNREADABLE, ZONED, split_stamps
+from volspill.kernels.realized.stamps import NO_TIME, UNREADABLE, ZONED, split_stamps
 from volspill.settings import Settings
 
 Integers = NDArray[np.int64]

@@ -3,38 +3,63 @@
 import functools
 import hashlib
 import re
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.dispatcher import Dispatcher
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_FOLDER = Path(__file__).parent
-_IMPORT = re.compile(r"^from volspill\.kernels\.([\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(r"^from (volspill\.kernels\.(?!jit )[\w.]+) import", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
-    """Compile a serial, cached kernel that releases the GIL.
+    """Compile a function of arrays and numbers with numba, as volspill compiles its own.
 
-    Sums may be reordered, so that they vectorise, but NaN keeps its meaning and division by zero gives
-    infinity. A kernel imports others as `from volspill.kernels.<module> import <name>`.
+    It is serial and releases the GIL. Sums may be reordered, so that they vectorise, but NaN keeps its meaning and
+    division by zero gives infinity. The compiled code is cached on disk for as long as the function's file, and the
+    files of the kernels that this imports, stay the same.
+
+    Args:
+        function: A function that numba can compile.
+
+    Returns:
+        The function, which is compiled when it is first called.
+
+    Example:
+        >>> @vs.kernel
+        ... def sum_of_squares(values):
+        ...     return (values * values).sum()
     """
-    # numba names a cache file after the function and notices changes to the function's own file only.
-    function.__qualname__ += "_" + _source_hash(function.__module__.removeprefix("volspill.kernels."))
     options: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
-    try:
+    with suppress(OSError, RuntimeError):  # no file, as in a notebook, or no folder that the cache can be written to
+        # numba names a cache file after the function and notices changes to the function's own file only.
+        sources = sorted(map(_source, _with_imported_kernels(function.__globals__)))
+        function.__qualname__ += "_" + hashlib.sha256(b"".join(sources)).hexdigest()[:10]
         return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no writable folder for the cache
-        return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(**options)(function))
+
+
+def _with_imported_kernels(names: Mapping[str, Any]) -> set[str]:
+    """A module's file, and those of the kernels and of volspill's kernel constants that it imports, at any depth."""
+    files, waiting = set(), [names]
+    while waiting:
+        names = waiting.pop()
+        if (file := names.get("__file__") or "") not in files:
+            files.add(file)
+            waiting += [
+                vars(sys.modules[name]) for name in _IMPORT.findall(_source(file).decode()) if name in sys.modules
+            ]
+            waiting += [value.py_func.__globals__ for value in names.values() if isinstance(value, Dispatcher)]
+    return files
 
 
 @functools.cache
-def _source_hash(module: str) -> str:
-    """A hash of a kernel module and of every kernel module that it imports."""
-    source = (_FOLDER / f"{module.replace('.', '/')}.py").read_text(encoding="utf-8")
-    imported = "".join(_source_hash(name) for name in _IMPORT.findall(source))
-    return hashlib.sha256((source + imported).encode()).hexdigest()[:10]
+def _source(file: str) -> bytes:
+    return Path(file).read_bytes()

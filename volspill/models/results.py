@@ -1,10 +1,12 @@
 """How every estimator labels its result."""
 
 import json
+import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import BaseModel
 
@@ -13,10 +15,22 @@ from volspill.kernels.status import FLAGS, NO_DATA
 
 # What is true of a series is true of everything computed from it.
 INHERITED = ("looks_ahead", "simulated")
+SERIES_UNITS = "units of the series"
+# Released results also spell that unit in these ways. Tables and figures show them all as one.
+_RELEASED_UNITS = re.compile(r"^as (given|the series|the receiver|the flows)")
 
 
 class Variable(NamedTuple):
-    """A variable's declaration. Write units of time in full ("trading days"): xarray decodes "days"."""
+    """The declaration of one of a result's variables.
+
+    Args:
+        dims: Its dimensions.
+        units: "1" for a pure number. Write units of time in full, as "trading days", since xarray decodes "days".
+        long_name: What it is, in a few words.
+
+    Example:
+        >>> variables = {"ratio": vs.Variable(("date",), "1", "absorption ratio")}
+    """
 
     dims: tuple[str, ...]
     units: str
@@ -71,9 +85,10 @@ def inherit(result: xr.Dataset, attrs: Mapping[Any, Any]) -> xr.Dataset:
     return result
 
 
-def inherited(*sources: xr.DataArray | None) -> dict[str, Any]:
-    """The `INHERITED` attributes that any of the `sources` has."""
-    attrs = [source.attrs for source in sources if source is not None]
+def inherited(*sources: Any) -> dict[str, Any]:
+    """The `INHERITED` attributes that any of the `sources` has, of those that are one labelled array."""
+    lone = [next(iter(each.values())) for each in sources if isinstance(each, xr.Dataset) and len(each) == 1]
+    attrs = [source.attrs for source in (*sources, *lone) if isinstance(source, xr.DataArray)]
     return {key: own[key] for own in attrs for key in INHERITED if key in own}
 
 
@@ -114,6 +129,37 @@ def join_markets(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
         arrays[name] = xr.Variable(("date", "market", *variable.dims[1:]), values, variable.attrs)
     coords = {name: first[name].variable for name in first.coords if name != "date"}
     return xr.Dataset(arrays, {"date": dates, "market": _as_labels(list(results)), **coords}, first.attrs)
+
+
+def with_later_days(result: xr.Dataset, later: xr.Dataset | None) -> xr.Dataset:
+    """A result whose dated variables go on with those of `later`."""
+    if later is None or not later.sizes["date"]:
+        return result
+    dated = xr.concat([result[list(later)], later], "date", data_vars="all", coords="minimal", join="exact")
+    return result.drop_dims("date").assign(dated.data_vars)[list(result)]
+
+
+def as_text(label: Any) -> str:
+    if isinstance(label, np.datetime64 | pd.Timestamp):
+        return str(label)[:10]
+    return f"{label:g}" if isinstance(label, float) else str(label)
+
+
+def labels_of(array: xr.DataArray | xr.Dataset, dim: str) -> list[str]:
+    """A dimension's labels as a reader sees them."""
+    if dim == "scale":
+        return [f"scale {j} ({2**j} to {2 ** (j + 1)} days)" for j in array[dim].to_numpy().tolist()]
+    return [as_text(label) for label in array[dim].to_numpy()]
+
+
+def title_of(array: xr.DataArray) -> str:
+    name = str(array.attrs.get("long_name", array.name or "values"))
+    return name[:1].upper() + name[1:]
+
+
+def units_text(units: str) -> str:
+    """Units as a reader sees them: none for a pure number, a count, flags or text."""
+    return "" if units in ("1", "count", "flags", "name", "row", "text") else _RELEASED_UNITS.sub(SERIES_UNITS, units)
 
 
 def has_flags(result: xr.Dataset) -> bool:

@@ -13,8 +13,9 @@ import xarray as xr
 
 from volspill.errors import InputError, suggest
 from volspill.report.captions import as_dataset, cautions, settings_of
+from volspill.report.cells import text_rows
 from volspill.report.latex import latex_tables
-from volspill.report.tables import result_tables, text_rows
+from volspill.report.views import result_tables
 
 FORMATS = (".csv", ".parquet", ".xlsx", ".tex")
 SHEET_ROWS = 1_048_575

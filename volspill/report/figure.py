@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from volspill.errors import InputError
+from volspill.models.results import SERIES_UNITS, labels_of, units_text
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -45,19 +46,6 @@ class Figure:
     controls: list[Control] = field(default_factory=list)
 
 
-def as_text(label: Any) -> str:
-    if isinstance(label, np.datetime64 | pd.Timestamp):
-        return str(label)[:10]
-    return f"{label:g}" if isinstance(label, float) else str(label)
-
-
-def labels_of(array: xr.DataArray | xr.Dataset, dim: str) -> list[str]:
-    """A dimension's labels as a reader sees them."""
-    if dim == "scale":
-        return [f"scale {j} ({2**j} to {2 ** (j + 1)} days)" for j in array[dim].to_numpy().tolist()]
-    return [as_text(label) for label in array[dim].to_numpy()]
-
-
 def layered(array: xr.DataArray, shown: Sequence[str | None]) -> tuple[np.ndarray, list[Control]]:
     """The values as (layer, *shown), where a layer is one choice of the other dimensions, and its menu."""
     dims = [dim for dim in shown if dim]
@@ -89,14 +77,10 @@ def with_controls(chart: Any, controls: Sequence[Control]) -> Any:
     return chart.add_params(*(alt.param(name=control.signal, value=control.start) for control in controls))
 
 
-def units_of(array: xr.DataArray) -> str:
-    units = array.attrs.get("units", "")
-    return {"1": "no units", "as given": "units as given", "": "units as given"}.get(units, units)
-
-
-def title_of(array: xr.DataArray) -> str:
-    name = str(array.attrs.get("long_name", array.name or "values"))
-    return name[:1].upper() + name[1:]
+def axis_title(array: xr.DataArray) -> str:
+    """The units or, where those say nothing by themselves, the quantity."""
+    units = units_text(array.attrs.get("units", ""))
+    return units if units and SERIES_UNITS not in units else str(array.name or "value").replace("_", " ")
 
 
 class NothingToDraw(InputError):

@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from volspill.models.panel import show_date
-
-# The variables that lead a step, wherever they are dated.
-HEADLINE_VARIABLES = ("total", "premium", "vrp", "fear_index")
+from volspill.models.data.panel import show_date
+from volspill.registry import maker_of
 
 
 class Headline(NamedTuple):
@@ -26,7 +24,8 @@ class Headline(NamedTuple):
 def headlines(store: xr.DataTree) -> list[Headline]:
     found = []
     for step, node in store.children.items():
-        for name in (name for name in HEADLINE_VARIABLES if name in node.data_vars and "date" in node[name].dims):
+        name = getattr(maker_of(node), "headline", None)
+        if name is not None and name in node.data_vars and "date" in node[name].dims:
             index = node.to_dataset()[name].load()
             dims = [str(dim) for dim in index.dims if dim != "date"]
             for keys in itertools.product(*(index[dim].to_numpy().tolist() for dim in dims)):

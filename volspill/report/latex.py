@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from volspill.report.tables import text_rows
+from volspill.report.cells import text_rows
 
 _ESCAPES = {mark: "\\" + mark for mark in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",

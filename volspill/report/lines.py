@@ -1,14 +1,16 @@
 """Lines over dates or horizons, with bands, in one panel or in one for each market."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import altair as alt
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from volspill.models.periods import Period
+from volspill.models.data.periods import Period
+from volspill.models.figures import Band
+from volspill.models.results import as_text, labels_of, title_of
 from volspill.report.figure import (
     BLUE,
     COLOURS,
@@ -16,13 +18,10 @@ from volspill.report.figure import (
     ORANGE,
     Figure,
     NothingToDraw,
-    as_text,
+    axis_title,
     chart_data,
     chosen,
-    labels_of,
     layered,
-    title_of,
-    units_of,
     with_controls,
 )
 
@@ -33,36 +32,17 @@ _DATE_LABEL = "utcFormat(datum.value, utcdate(datum.value) > 1 ? '%Y-%m-%d' : ut
 _LINE_POINTS = (120, 1600)
 
 
-class Band(NamedTuple):
-    lower: xr.DataArray
-    upper: xr.DataArray
-    meaning: str
-
-
-def band_of(data: xr.Dataset, name: str) -> Band | None:
-    """The variable's interval, or else its range over orderings."""
-    if f"{name}_lower" in data:
-        level = data[f"{name}_lower"].attrs.get("level", data.attrs.get("level"))
-        return Band(
-            data[f"{name}_lower"], data[f"{name}_upper"], f"the {level:.0%} interval" if level else "the interval"
-        )
-    if f"{name}_min" in data:
-        return Band(data[f"{name}_min"], data[f"{name}_max"], "the range over all Cholesky orderings")
-    return None
-
-
 def lines(
-    array: xr.DataArray,
     events: Events,
-    *,
-    colour: str | None = None,
-    panel: str | None = None,
-    band: Band | None = None,
-    signed: bool = False,
-    title: str | None = None,
-    note: str = "",
+    array: xr.DataArray,
+    colour: str | None,
+    panel: str | None,
+    band: Band | None,
+    signed: bool,
+    title: str | None,
+    note: str,
+    value_title: str | None,
 ) -> Figure:
-    """`colour` and `panel` name dimensions; any others get a menu. `signed` fills towards zero by sign."""
     x = "date" if "date" in array.dims else "horizon"
     colour, panel = (dim if dim in array.dims else None for dim in (colour, panel))
     if colour and not panel and array.sizes[colour] > len(COLOURS):
@@ -81,7 +61,7 @@ def lines(
     if x == "horizon":
         across = alt.X("x:Q", axis=alt.Axis(title="rows after the shock", grid=False, tickMinStep=1))
     up: Any = {
-        "title": units_of(array),
+        "title": value_title or axis_title(array),
         "scale": alt.Scale(zero=signed or x == "horizon"),
         "axis": alt.Axis(tickCount=5),
     }

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from volspill.report.cells import text_rows
 from volspill.report.figure import THEME, Figure
-from volspill.report.tables import text_rows
 
 
 class Html(str):

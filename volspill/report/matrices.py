@@ -7,21 +7,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from volspill.models.figures import Band
+from volspill.models.results import labels_of, title_of
 from volspill.report.figure import (
     BLUE,
     GREY,
     ORANGE,
     Control,
     Figure,
+    axis_title,
     chart_data,
     chosen,
-    labels_of,
     layered,
-    title_of,
-    units_of,
     with_controls,
 )
-from volspill.report.lines import Band
 
 MOST_CELLS = 40_000  # over all positions of a slider
 _MOST_FRAMES = 150
@@ -29,10 +28,12 @@ _SIDE = 360
 _ROLES = alt.Scale(domain=["net transmitter", "net receiver"], range=[ORANGE, BLUE])
 
 
-def heat_map(array: xr.DataArray, row: str, column: str, *, signed: bool = False, note: str = "") -> Figure:
+def heat_map(
+    array: xr.DataArray, row: str, column: str, signed: bool, title: str | None, note: str, axis: str | None
+) -> Figure:
     values, controls = _frames(array, row, column)
-    chart = _heat_map(values, array, row, column, controls, signed)
-    return Figure("table", title_of(array), [chart], note, controls)
+    chart = _heat_map(values, array, row, column, controls, signed, axis)
+    return Figure("table", title or title_of(array), [chart], note, controls)
 
 
 def table_and_network(share: xr.DataArray) -> Figure:
@@ -66,7 +67,13 @@ def _cells(values: np.ndarray, *names: str) -> pd.DataFrame:
 
 
 def _heat_map(
-    values: np.ndarray, array: xr.DataArray, row: str, column: str, controls: list[Control], signed: bool = False
+    values: np.ndarray,
+    array: xr.DataArray,
+    row: str,
+    column: str,
+    controls: list[Control],
+    signed: bool = False,
+    axis: str | None = None,
 ) -> Any:
     rows, columns = labels_of(array, row), labels_of(array, column)
     frame = _cells(values, "layer", "frame", "row", "column")
@@ -88,7 +95,7 @@ def _heat_map(
     scale = alt.Scale(
         domain=[-top if signed else 0, top], scheme="blueorange" if signed else "blues", reverse=small_matters
     )
-    colour = alt.Color("value:Q", scale=scale, legend=alt.Legend(title=units_of(array), gradientLength=180))
+    colour = alt.Color("value:Q", scale=scale, legend=alt.Legend(title=axis or axis_title(array), gradientLength=180))
     marks = [base.mark_rect(stroke="white").encode(color=alt.when(own).then(alt.value("#e9ecef")).otherwise(colour))]
     if len(columns) <= 12:
         ink = alt.when(f"!({own}) && {dark}").then(alt.value("white")).otherwise(alt.value("#212529"))
@@ -186,7 +193,9 @@ def net_bars(net: xr.DataArray, title: str) -> Figure:
     return Figure("net", title, [with_controls(chart, controls)], note, controls)
 
 
-def estimates(array: xr.DataArray, dim: str, band: Band | None = None) -> Figure:
+def estimates(
+    array: xr.DataArray, dim: str, band: Band | None, title: str | None, note: str, axis: str | None
+) -> Figure:
     """A dot for each label of `dim`, on its interval."""
     values, controls = layered(array, [dim])
     frame, labels = _cells(values, "layer", "row"), labels_of(array, dim)
@@ -194,8 +203,10 @@ def estimates(array: xr.DataArray, dim: str, band: Band | None = None) -> Figure
         frame[name] = layered(limit, [dim])[0][frame["layer"], frame["row"]]
     frame["row"] = np.array(labels)[frame["row"]]
     base = chosen(alt.Chart(), controls).encode(y=alt.Y("row:N", sort=labels, title=dim), tooltip=["row:N", "value:Q"])
-    marks = [base.mark_circle(color=BLUE, size=70, opacity=1).encode(x=alt.X("value:Q", title=units_of(array)))]
+    marks = [
+        base.mark_circle(color=BLUE, size=70, opacity=1).encode(x=alt.X("value:Q", title=axis or axis_title(array)))
+    ]
     marks += [base.mark_rule(color=BLUE).encode(x="lower:Q", x2="upper:Q")] if band else []
     chart = alt.layer(*marks, data=chart_data(frame)).properties(width=460, height=24 * len(labels))
-    note = f"The line is {band.meaning}." if band else ""
-    return Figure(str(array.name), title_of(array), [with_controls(chart, controls)], note, controls)
+    note = f"{note} The line is {band.meaning}.".strip() if band else note
+    return Figure(str(array.name), title or title_of(array), [with_controls(chart, controls)], note, controls)

@@ -15,12 +15,11 @@ from volspill.report.captions import cautions, settings_text
 from volspill.report.lines import Events
 from volspill.report.markup import Html, html_figure, html_table, tag
 from volspill.report.plot import as_events
-from volspill.report.tables import result_tables
 from volspill.report.today import today
-from volspill.report.views import figures
+from volspill.report.views import figures, result_tables
 from volspill.storage.versions import open_store
-from volspill.study import Study, load_study
 from volspill.tasks.health import store_health
+from volspill.tasks.study import Study, load_study
 
 _ASSETS = Path(__file__).parent
 _NO_NETWORK = (

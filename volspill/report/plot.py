@@ -9,9 +9,10 @@ from typing import Any
 import altair as alt
 
 from volspill.errors import InputError, suggest
-from volspill.models.periods import Period
+from volspill.models.data.periods import Period
+from volspill.models.results import as_text
 from volspill.report.captions import as_dataset, cautions, settings_text
-from volspill.report.figure import THEME, Figure, as_text
+from volspill.report.figure import THEME, Figure
 from volspill.report.lines import Events
 from volspill.report.views import figures
 

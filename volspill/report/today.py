@@ -7,13 +7,14 @@ from contextlib import suppress
 import pandas as pd
 import xarray as xr
 
+from volspill.models.results import as_text, labels_of
 from volspill.report.captions import settings_text
-from volspill.report.figure import NothingToDraw, as_text, labels_of
+from volspill.report.figure import NothingToDraw
 from volspill.report.headlines import Headline, headlines
 from volspill.report.markup import Html, html_figure, html_table, tag
 from volspill.report.matrices import net_bars
 from volspill.tasks.health import Health
-from volspill.tasks.history import missing_text
+from volspill.tasks.planning.history import missing_text
 
 
 def today(store: xr.DataTree, health: Health, inputs: list[str]) -> Html:

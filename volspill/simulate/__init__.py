@@ -1,23 +1,6 @@
 """Simulated markets with known truth, for the demo, the examples, the tests and the benchmarks."""
 
-from volspill.lazy import lazy_names
+import lazy_loader
 
-__all__, __getattr__ = lazy_names(
-    __name__,
-    {
-        "autoregression": ["var_markets"],
-        "comovement": ["correlated_premia", "dcc_returns"],
-        "daily": ["daily_markets"],
-        "drifting": ["drifting_var"],
-        "fractional": ["arfima_series"],
-        "intraday": ["SESSIONS", "ticks"],
-        "jumps": ["jump_markets"],
-        "options": ["option_chains", "write_option_files"],
-        "tail_files": ["write_tail_files"],
-        "tails": ["tail_markets"],
-    },
-)
-
-
-def __dir__() -> list[str]:
-    return __all__
+# The stub beside this file lists the public names, for type checkers too. Each is imported when it is first used.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

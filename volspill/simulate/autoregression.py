@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from volspill.errors import InputError
-from volspill.kernels.resampling import var_paths
-from volspill.kernels.var import explosive
+from volspill.kernels.connectedness.resampling import var_paths
+from volspill.kernels.connectedness.var import explosive
 from volspill.models.connectedness.kinds.fivar import fractional_filter
-from volspill.models.seeding import random_stream
+from volspill.models.inference.seeding import random_stream
 
 _BURN_IN = 2000  # rows, so that long memory has a past
 

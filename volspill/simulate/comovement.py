@@ -6,8 +6,8 @@ import xarray as xr
 
 from volspill.errors import InputError
 from volspill.kernels.jit import Array
+from volspill.models.inference.seeding import random_stream
 from volspill.models.results import Variable, label
-from volspill.models.seeding import random_stream
 
 _PANEL = ("date", "market")
 VARIABLES = {

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from volspill.models.panel import show_date
+from volspill.models.data.panel import show_date
+from volspill.models.data.units import TRADING_DAYS
+from volspill.models.inference.seeding import random_stream
 from volspill.models.results import Variable, label
-from volspill.models.seeding import random_stream
-from volspill.models.units import TRADING_DAYS
 
 MARKETS = ("US", "DE", "CH", "EU", "JP")
 _DAILY = ("date", "market")

@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from volspill.errors import InputError, suggest
-from volspill.models.seeding import random_stream
-from volspill.models.transforms import transform
+from volspill.models.data.transforms import transform
+from volspill.models.inference.seeding import random_stream
 from volspill.simulate.daily import daily_markets
 from volspill.simulate.jumps import jump_markets
 from volspill.simulate.tail_files import write_tail_files

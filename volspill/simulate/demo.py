@@ -4,7 +4,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from volspill.models.panel import markets_of, show_date
+from volspill.models.data.panel import markets_of, show_date
 from volspill.simulate.intraday import SESSIONS, ticks
 from volspill.simulate.options import write_option_files
 

@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from volspill.errors import InputError
+from volspill.models.inference.seeding import random_stream
 from volspill.models.results import Variable, label
-from volspill.models.seeding import random_stream
-from volspill.models.svar import dated
+from volspill.models.svar import paths as dated
 from volspill.models.svar.equations import as_matrices
 
 VARIABLES = {"series": Variable(("date", "market"), "1", "simulated series")} | dated.VARIABLES

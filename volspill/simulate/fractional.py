@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from volspill.errors import InputError
-from volspill.models.seeding import random_stream
+from volspill.models.inference.seeding import random_stream
 
 _BURN_IN = 500  # days for the short memory to forget its start
 

@@ -11,8 +11,8 @@ from volspill.errors import InputError
 from volspill.ingest.sessions import Schedule, TradingHours
 from volspill.ingest.timestamps import nanoseconds
 from volspill.kernels.jit import Array
-from volspill.models.panel import day_numbers, markets_of, select_markets
-from volspill.models.seeding import random_stream
+from volspill.models.data.panel import day_numbers, markets_of, select_markets
+from volspill.models.inference.seeding import random_stream
 
 _FRANKFURT = {"timezone": "Europe/Berlin", "hours": "09:00-17:30"}
 # Tables for [markets.NAME]. They name no calendar, because simulated markets have no holidays.

@@ -11,9 +11,9 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 from volspill.errors import InputError
 from volspill.kernels.jit import Array
 from volspill.kernels.jumps.model import DAY, MOST_CHANCE, averages
+from volspill.models.inference.seeding import random_stream
 from volspill.models.jumps.premia import DAILY, EQUATIONS, PARAMETERS, daily_values, month_coefficients
 from volspill.models.results import Variable, join_markets, label
-from volspill.models.seeding import random_stream
 from volspill.settings import Settings
 
 _TRIES = 1_000
@@ -30,7 +30,7 @@ class JumpTruth(Settings):
     """The parameters that every simulated market shares, named as in the result of `jump_diffusion`."""
 
     days: int = Field(ge=2, le=100_000)
-    kappa: float = Field(4.0, gt=0, lt=252)
+    kappa: float = Field(default=4.0, gt=0, lt=252)
     theta: PositiveFloat = 0.04
     alpha: PositiveFloat = 7.0
     beta: NonNegativeFloat = 3.0
@@ -44,7 +44,7 @@ class JumpTruth(Settings):
     rv_less_bv_error: NonNegativeFloat = 0.002
     diffusive_price: PositiveFloat = 15.0  # on the first day
     jump_price: PositiveFloat = 60.0
-    correlation: float = Field(0.5, gt=-1, lt=1)  # of each market's errors with the first market's
+    correlation: float = Field(default=0.5, gt=-1, lt=1)  # of each market's errors with the first market's
 
     @model_validator(mode="after")
     def _stable(self) -> Self:

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from volspill.errors import InputError
 from volspill.kernels.jit import Array
-from volspill.models.panel import markets_of, select_markets, show_date
+from volspill.models.data.panel import markets_of, select_markets, show_date
 
 # The price at expiry is a mixture of a calm and a falling lognormal, which skews the smile as an index's is.
 # Shifts of the mean and relative widths are in standard deviations of the whole.

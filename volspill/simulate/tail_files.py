@@ -7,7 +7,7 @@ import polars as pl
 import xarray as xr
 
 from volspill.errors import InputError
-from volspill.models.panel import markets_of
+from volspill.models.data.panel import markets_of
 from volspill.simulate.tail_prices import put_prices
 from volspill.simulate.tails import INTERVALS, OPTION_TAILS
 

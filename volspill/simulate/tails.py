@@ -8,11 +8,11 @@ from pydantic import Field
 
 from volspill.errors import InputError
 from volspill.kernels.jit import Array
+from volspill.models.data.units import TRADING_DAYS
+from volspill.models.inference.seeding import random_stream
 from volspill.models.results import Variable, label
-from volspill.models.seeding import random_stream
 from volspill.models.tails import physical, risk_neutral
 from volspill.models.tails.pareto import SIDES, ParetoTail
-from volspill.models.units import TRADING_DAYS
 from volspill.settings import Settings
 
 # The S&P 500's risk-neutral tails in Table 1 of Raczko (2015), left and right.

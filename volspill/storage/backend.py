@@ -99,13 +99,3 @@ class Backend(ABC):
         if version is None:
             raise StoreError(f"There is no store at {self.name} yet. Run volspill backfill first.")
         return version
-
-
-def backend_for(path: str | Path) -> Backend:
-    if "://" in str(path):
-        from volspill.storage.object_store import ObjectStore
-
-        return ObjectStore(str(path))
-    from volspill.storage.folder import FolderStore
-
-    return FolderStore(Path(path))

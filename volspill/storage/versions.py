@@ -12,7 +12,8 @@ import xarray as xr
 import zarr
 
 from volspill.errors import InputError, StoreError, suggest
-from volspill.storage.backend import Backend, Version, backend_for
+from volspill.storage.addresses import backend_for
+from volspill.storage.backend import Backend, Version
 from volspill.storage.format import group_in, result_attrs, variable_names
 from volspill.storage.ledger import Ledger, read_ledger
 

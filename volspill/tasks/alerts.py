@@ -12,10 +12,10 @@ import xarray as xr
 import zarr
 
 from volspill.errors import InputError
-from volspill.models.panel import show_date
+from volspill.models.data.panel import show_date
 from volspill.storage.format import group_in, read_group, variable_names
 from volspill.storage.versions import stored_settings
-from volspill.study import Alert
+from volspill.tasks.study import Alert
 
 Mark = dict[str, Any]  # date, value and fired
 

@@ -4,14 +4,15 @@ import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import xarray as xr
-
 from volspill.errors import InputError, collect_warnings
+from volspill.models.method import WholeSample
 from volspill.storage.format import read_group
-from volspill.study import Study, load_study
-from volspill.tasks.planner import gather_inputs, prepare_lanes
+from volspill.tasks.method_step import MethodStep
+from volspill.tasks.planning.plan import Lane
+from volspill.tasks.planning.planner import gather_inputs, prepare_lanes
 from volspill.tasks.run import Progress, Run, RunOptions, open_run
-from volspill.tasks.step import FitStep, Input, Output, RowStep, WholeSample
+from volspill.tasks.step import Input
+from volspill.tasks.study import Study, load_study
 
 # An output that would take longer than this has its data checked but is not computed.
 TRIAL_SECONDS = 10.0
@@ -48,10 +49,10 @@ def check_study(path: str | Path, progress: Progress | None = None) -> Findings:
 
 def _check_step(study: Study, run: Run, name: str) -> list[str]:
     step = study.steps[name]
-    if isinstance(step, Output):
+    if isinstance(step, MethodStep):
         with study.naming(name), collect_warnings() as warnings:
             lanes = prepare_lanes(study, step, gather_inputs(step, run.store.read))
-            if sum(_seconds(step, lane.data) for lane in lanes.values()) > TRIAL_SECONDS:
+            if sum(_seconds(step, lane) for lane in lanes.values()) > TRIAL_SECONDS:
                 return warnings
     summary = run.step(name)
     found = summary.warnings + [f"{count:,} values are flagged {flag}." for flag, count in summary.flagged.items()]
@@ -61,9 +62,8 @@ def _check_step(study: Study, run: Run, name: str) -> list[str]:
     return found
 
 
-def _seconds(step: Output, data: xr.Dataset) -> float:
-    if isinstance(step, FitStep) and isinstance(step.timing(), WholeSample):
-        sample = data.isel(date=step.period.contains(data["date"].to_numpy()))
-        return step.part_seconds(sample) * len(step.parts(sample))
-    assert isinstance(step, RowStep)
-    return step.row_seconds(data) * int(step.period.contains(data["date"].to_numpy()).sum())
+def _seconds(step: MethodStep, lane: Lane) -> float:
+    sample = lane.data.isel(date=step.period.contains(lane.data["date"].to_numpy()))
+    if isinstance(step.timing(), WholeSample):
+        return lane.method.seconds(sample) * len(lane.method.parts(sample))
+    return lane.method.seconds(lane.data) * sample.sizes["date"]

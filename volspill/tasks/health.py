@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import zarr
 
-from volspill.models.panel import show_date
-from volspill.storage.backend import backend_for
+from volspill.models.data.panel import show_date
+from volspill.storage.addresses import backend_for
 from volspill.storage.format import array_in, as_json, dims_of, group_in, read_variable, variable_names
 from volspill.storage.ledger import read_ledger
 from volspill.storage.versions import stored_settings
-from volspill.study import Study
-from volspill.tasks.history import missing_history
+from volspill.tasks.planning.history import missing_history
 from volspill.tasks.references import Reference
 from volspill.tasks.step import Input
+from volspill.tasks.study import Study
 
 Day = np.datetime64
 

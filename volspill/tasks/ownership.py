@@ -9,9 +9,9 @@ from pathlib import Path
 import zarr
 
 from volspill.errors import InputError
-from volspill.storage.backend import backend_for
+from volspill.storage.addresses import backend_for
 from volspill.storage.versions import step_names, stored_settings
-from volspill.study import Study
+from volspill.tasks.study import Study
 
 
 def owner_of(study: Study) -> str:

@@ -8,8 +8,8 @@ from pydantic import BaseModel, field_validator, model_validator
 
 from volspill.errors import InputError, suggest
 from volspill.ingest.daily import UNNAMED
-from volspill.models.panel import select_markets
-from volspill.models.transforms import Transform, expand, transform
+from volspill.models.data.panel import select_markets
+from volspill.models.data.transforms import Transform, expand, transform
 from volspill.settings import Settings
 from volspill.storage.format import storable_name
 

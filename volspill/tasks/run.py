@@ -20,16 +20,17 @@ from volspill.errors import (
     VolspillError,
     suggest,
 )
-from volspill.models.periods import Period
+from volspill.models.data.periods import Period
 from volspill.settings import Settings
-from volspill.storage.backend import Backend, backend_for
+from volspill.storage.addresses import backend_for
+from volspill.storage.backend import Backend
 from volspill.storage.journal import Journal
 from volspill.storage.versions import prune_locked, step_names
-from volspill.study import Study, load_study
 from volspill.tasks.alerts import crossings, stored_marks, watched_series
 from volspill.tasks.ownership import owner_of, require_owner
-from volspill.tasks.planner import file_contexts
+from volspill.tasks.planning.planner import file_contexts
 from volspill.tasks.step import FileInput, Input
+from volspill.tasks.study import Study, load_study
 from volspill.tasks.summary import RunSummary, StepSummary
 from volspill.tasks.transaction import Transaction
 from volspill.tasks.work import WORKER_WAIT_SECONDS, Executor

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from volspill.models.panel import show_date
+from volspill.models.data.panel import show_date
 from volspill.storage.ledger import Ledger
-from volspill.tasks.history import count_kept
-from volspill.tasks.plan import Plan
+from volspill.tasks.planning.history import count_kept
+from volspill.tasks.planning.plan import Plan
 
 
 @dataclass

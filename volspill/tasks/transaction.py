@@ -9,19 +9,19 @@ import xarray as xr
 import zarr
 
 from volspill.errors import collect_warnings
-from volspill.models.data_checks import leaps_in
-from volspill.models.periods import Period
+from volspill.models.data.checks import leaps_in
+from volspill.models.data.periods import Period
 from volspill.models.results import count_flags, has_flags, inherit
 from volspill.storage.backend import Backend, Draft
 from volspill.storage.format import LEDGER, array_in, as_json, dims_of, group_in, read_group, variable_names
 from volspill.storage.ledger import Ledger, read_ledger, write_ledger
 from volspill.storage.writer import GroupWriter, with_attrs
-from volspill.study import Study
-from volspill.tasks.keys import digest
-from volspill.tasks.plan import Plan, Planning
-from volspill.tasks.planner import gather_inputs, inherited_attrs, plan_step
+from volspill.tasks.planning.keys import digest
+from volspill.tasks.planning.plan import Plan, Planning
+from volspill.tasks.planning.planner import gather_inputs, inherited_attrs, plan_step
 from volspill.tasks.references import Reference
 from volspill.tasks.step import Input
+from volspill.tasks.study import Study
 from volspill.tasks.summary import StepSummary, summarise_plan
 from volspill.tasks.work import Executor
 

@@ -14,9 +14,9 @@ from volspill.models.comovement.correlations import correlations
 from volspill.models.comovement.forbes_rigobon import forbes_rigobon
 from volspill.models.comovement.indicators import indicator_correlations
 from volspill.models.comovement.measures import Pair, correlate
-from volspill.models.long_run import block_length, cosine_error, effective_rows, newey_west
-from volspill.models.premium import premium
-from volspill.models.seeding import random_stream
+from volspill.models.inference.long_run import block_length, cosine_error, effective_rows, newey_west
+from volspill.models.inference.seeding import random_stream
+from volspill.models.premia.premium import premium
 from volspill.simulate.comovement import correlated_premia
 from volspill.simulate.daily import daily_markets
 

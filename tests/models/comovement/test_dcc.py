@@ -5,11 +5,12 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from tests.naive import comovement as naive
+from volspill import extend
 from volspill.errors import ConvergenceWarning, InputError
 from volspill.kernels.status import AT_BOUND, NOT_CONVERGED
 from volspill.models.comovement import search
 from volspill.models.comovement.dcc import DCC, dcc
-from volspill.models.long_run import newey_west_lags
+from volspill.models.inference.long_run import newey_west_lags
 from volspill.simulate.comovement import dcc_returns
 
 
@@ -86,10 +87,10 @@ def test_lags_are_recovered_and_the_filter_continues_the_fit(truth, cross_lags):
     for t in range(1, len(series)):
         series[t] += matrix @ series[t - 1]
     panel, method = truth["returns"].copy(data=series), DCC(ar_lags=2, cross_lags=cross_lags)
-    result = method.estimate(panel)
+    result = method.run(series=panel)
     assert_allclose(result["ar_coefficient"], [matrix, 0 * matrix], atol=0.09)
     assert result["date"][0] == panel["date"][2]
-    later = method.filter(panel, result.isel(date=slice(1500)))
+    later = extend(result.isel(date=slice(1500)), panel).isel(date=slice(1500, None))
     for name in ("correlation", "volatility", "residual"):
         assert_allclose(later[name], result[name][1500:], atol=1e-9)
 

@@ -5,12 +5,12 @@ import xarray as xr
 import volspill as vs
 from tests.naive import connectedness as textbook
 from tests.naive import connectedness_models as naive
-from volspill.kernels.resampling import drawn_moments, var_paths
+from volspill.kernels.connectedness.resampling import drawn_moments, var_paths
 from volspill.kernels.status import SINGULAR, TOO_FEW_OBSERVATIONS
 from volspill.models.connectedness.bootstrap import Bootstrap
-from volspill.models.connectedness.tables import Tabulation
-from volspill.models.panel import day_numbers
-from volspill.models.seeding import random_stream
+from volspill.models.connectedness.tabulation import Tabulation
+from volspill.models.data.panel import day_numbers
+from volspill.models.inference.seeding import random_stream
 from volspill.simulate.autoregression import var_markets
 
 MODELS = pytest.mark.parametrize("model", ["var", "fivar", {"kind": "wavelet", "levels": 2}], ids=str)

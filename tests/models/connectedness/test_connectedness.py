@@ -6,7 +6,7 @@ import xarray as xr
 
 import volspill as vs
 from tests.naive import connectedness as naive
-from volspill.kernels.orderings import _median
+from volspill.kernels.connectedness.orderings import _median
 from volspill.kernels.status import EXPLOSIVE, LONG_GAP, SINGULAR
 
 

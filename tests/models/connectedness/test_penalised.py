@@ -7,7 +7,7 @@ import xarray as xr
 import volspill as vs
 from tests.naive import connectedness as textbook
 from tests.naive import connectedness_models as naive
-from volspill.kernels import elastic_net
+from volspill.kernels.connectedness import elastic_net
 from volspill.kernels.status import AT_BOUND, NOT_CONVERGED, SINGULAR
 from volspill.models.connectedness.kinds.elastic_net_var import ElasticNetVAR
 from volspill.models.connectedness.kinds.ridge_var import RidgeVAR

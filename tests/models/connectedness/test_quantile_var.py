@@ -5,7 +5,7 @@ import xarray as xr
 import volspill as vs
 from tests.naive import connectedness as textbook
 from tests.naive import connectedness_models as naive
-from volspill.kernels import quantile_regression
+from volspill.kernels.connectedness import quantile_regression
 from volspill.kernels.status import NOT_CONVERGED, SINGULAR
 from volspill.models.connectedness.kinds.quantile_var import QuantileVAR
 

@@ -12,7 +12,7 @@ import volspill as vs
 from tests.naive import implied as naive
 from volspill.errors import DataWarning, InputError
 from volspill.kernels import status
-from volspill.kernels.black import black_delta, black_price, implied_spread
+from volspill.kernels.implied.black import black_delta, black_price, implied_spread
 from volspill.models.implied.chains import ChainSettings
 from volspill.models.implied.decay import decay_prices
 from volspill.simulate.daily import daily_markets

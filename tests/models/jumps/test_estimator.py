@@ -83,10 +83,10 @@ def test_a_wild_day_gives_finite_results():
 def test_a_chain_keeps_few_draws_of_a_large_panel(monkeypatch):
     sample, method = observations(SAMPLE.sel(market=["US"]), joint=True), JumpDiffusion(draws=220, burn_in=0)
     monkeypatch.setattr(estimator, "USUAL_BYTES", 110 * 20 * 2 * 100)
-    assert method.run_chain(sample, ["US"], 0).sizes["draw"] == 110
+    assert method.fit(sample, (["US"], 0)).sizes["draw"] == 110
     monkeypatch.setattr(estimator, "MOST_BYTES", 1)
     with pytest.raises(InputError, match="kept draws would take"):
-        method.chain_parts(sample)
+        method.parts(sample)
 
 
 @pytest.mark.parametrize("settings", [{}, {"errors": "proportional", "jump_window": 21, "covariance": "diagonal"}])

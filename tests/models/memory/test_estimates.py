@@ -9,7 +9,7 @@ from statsmodels.tools.numdiff import approx_hess
 import volspill as vs
 from tests.naive import memory as naive
 from volspill.kernels import status as flags
-from volspill.kernels.whittle import whittle_minimum
+from volspill.kernels.memory.whittle import whittle_minimum
 from volspill.models.memory.arfima import arfima
 from volspill.models.memory.descriptive import describe
 from volspill.models.memory.qu import CRITICAL_VALUES, null_statistics, qu_test

@@ -10,9 +10,9 @@ from tests.naive import svar as naive
 from volspill.errors import AlignmentWarning, ConvergenceWarning, DataWarning, InputError
 from volspill.kernels.status import BAD_VALUE, EXPLOSIVE, LONG_GAP, NOT_CONVERGED
 from volspill.models.svar import equations
-from volspill.models.svar.dated import DatedSummary
 from volspill.models.svar.estimator import TVPSVAR, tvp_svar
 from volspill.models.svar.later_days import filter_day
+from volspill.models.svar.paths import DatedSummary
 from volspill.simulate.drifting import drifting_var
 
 pytestmark = pytest.mark.filterwarnings("ignore::volspill.errors.ConvergenceWarning")
@@ -130,9 +130,9 @@ def test_short_chains_warn_and_long_ones_do_not(frame):
 
 def test_a_task_keeps_no_more_than_fits(frame):
     model = TVPSVAR(draws=3000, burn_in=0, horizon=1)
-    panel = model.checked(frame)
-    assert model.sample_part(panel, 0, 0).sizes["draw"] == 1000
-    part = model.model_copy(update={"memory": 2}).sample_part(panel, 0, 0)
+    panel = model.prepare({"series": frame})
+    assert model.fit(panel, (0, 0)).sizes["draw"] == 1000
+    part = model.model_copy(update={"memory": 2}).fit(panel, (0, 0))
     assert part.sizes["draw"] >= 100
     assert 6 * part["paths"].nbytes < 2e6
 
@@ -156,10 +156,10 @@ def test_a_wild_value_is_named(frame):
 def test_markets_out_of_closing_order_are_doubted_unless_the_order_is_stated(frame):
     backwards = frame[["US", "DE", "JP"]]
     with pytest.warns(DataWarning, match="close as JP, DE, US"):
-        TVPSVAR().checked(backwards)
+        TVPSVAR().prepare({"series": backwards})
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        TVPSVAR(order=list(backwards)).checked(backwards)
+        TVPSVAR(order=list(backwards)).prepare({"series": backwards})
 
 
 @pytest.mark.parametrize(

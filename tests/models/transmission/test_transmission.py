@@ -7,7 +7,7 @@ from statsmodels.tsa.api import VAR
 from tests.naive import transmission as naive
 from volspill.errors import AlignmentWarning, DataWarning, InputError
 from volspill.kernels.status import NO_DATA, TOO_FEW_OBSERVATIONS
-from volspill.models.panel import as_panel
+from volspill.models.data.panel import as_panel
 from volspill.models.transmission.flow_tables import flow_summary, flow_table
 from volspill.models.transmission.flows import FlowRegressions, flow_regressions
 from volspill.models.transmission.granger import granger
@@ -219,7 +219,7 @@ def test_regimes_recover_the_states_and_equal_the_twin():
 def test_a_weekly_flow_that_a_holiday_moves_keeps_its_lags(frame):
     flows = noise(6, ["EU"], DATES[4::5])
     moved = flows.set_axis(flows.index - pd.to_timedelta(1 * (np.arange(160) % 9 == 4), "D"))
-    data = FlowRegressions(source="US", flow_lags=2).arrange(moved, frame, None, None, None)
+    data = FlowRegressions(source="US", flow_lags=2).prepare({"flows": moved, "premia": frame})
     for lag in (1, 2):
         assert_allclose(data["regressors"].sel(term=f"flow, lag {lag}").squeeze(), flows["EU"].shift(lag))
 

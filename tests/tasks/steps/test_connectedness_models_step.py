@@ -7,9 +7,9 @@ import xarray as xr
 
 import volspill as vs
 from tests.studies import assert_equals_fresh_backfill, stored, update, write_long, write_study
+from volspill.models.connectedness.estimator import Connectedness
 from volspill.simulate.daily import daily_markets
-from volspill.tasks import plan_rows
-from volspill.tasks.steps.connectedness import ConnectednessStep
+from volspill.tasks.planning import plan_rows
 
 STEPS = {
     "fivar": 'model = { kind = "fivar" }\nwindow = 110\nbootstrap = 20',
@@ -56,10 +56,10 @@ def test_a_new_day_costs_a_tvpvar_one_row_and_the_bootstrap_splits_into_parts(tm
     update(study)
 
     def recording(method):
-        return lambda step, data, what, context: calls.append(list(what)) or method(step, data, what, context)
+        return lambda held, data, what: calls.append(list(what)) or method(held, data, what)
 
     for name in ("compute", "fit"):
-        monkeypatch.setattr(ConnectednessStep, name, recording(getattr(ConnectednessStep, name)))
+        monkeypatch.setattr(Connectedness, name, recording(getattr(Connectedness, name)))
     write_long(iv, tmp_path / "daily.csv")
     update(study)
     assert sorted(calls) == [[0, 128], [124], [128, 128], [256, 44]]

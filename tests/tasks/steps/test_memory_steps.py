@@ -6,14 +6,14 @@ import xarray as xr
 
 import volspill as vs
 from tests.studies import assert_equals_fresh_backfill, stored, update, write_long, write_study
-from volspill.models.forecasts.comparison import compare_forecasts
 from volspill.models.memory.arfima import arfima
 from volspill.models.memory.descriptive import describe
 from volspill.models.memory.qu import qu_test
 from volspill.models.memory.semiparametric import long_memory
 from volspill.models.memory.shifts import mean_shifts
+from volspill.models.premia.comparison import compare_forecasts
 from volspill.simulate.daily import daily_markets
-from volspill.tasks import plan_rows
+from volspill.tasks.planning import plan_rows
 
 HEAD = """
 store = "store"

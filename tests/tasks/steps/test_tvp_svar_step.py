@@ -62,9 +62,9 @@ def test_a_monthly_fit_equals_python_and_is_extended_until_the_next(tmp_path, rv
 @pytest.mark.parametrize("volatility", ["stochastic", "constant"])
 def test_the_filter_ends_where_a_refit_would(volatility):
     model = TVPSVAR(draws=2000, burn_in=200, chains=1, horizon=1, volatility=volatility, keep=400)
-    panel = model.checked(drifting_var(220, markets=("JP", "US"))["series"])
+    panel = drifting_var(220, markets=("JP", "US"))["series"]
     early, full = (tvp_svar(data, **model.model_dump()) for data in (panel[:200], panel))
-    filtered = model.continue_fit(panel, early, 200).isel(date=-1)
+    filtered = vs.extend(early, panel).isel(date=-1)
     for name in ("coefficient", "volatility", "total"):
         width = (full[f"{name}_upper"] - full[f"{name}_lower"]).isel(date=-1)
         for end in ("", "_lower", "_upper"):

@@ -1,6 +1,7 @@
 """`vs.contagion_test`: is the tail premium more correlated across markets than the rest (Raczko 2015)?"""
 
 import itertools
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,13 +11,15 @@ from pydantic import Field, PositiveInt
 from volspill.errors import warn
 from volspill.kernels.jit import Array
 from volspill.kernels.status import SINGULAR, TOO_FEW_OBSERVATIONS
-from volspill.models.by_period import WHOLE, Average, ByPeriod, averaged, enough_rows, with_regime
 from volspill.models.comovement.measures import Level, Measure, Measures, Pair
-from volspill.models.long_run import FEWEST_BLOCKS, block_length, cosine_error, spread
-from volspill.models.panel import align, as_panel, markets_of, match_markets, refuse_degenerate, require_markets
-from volspill.models.results import Variable, gathered, label, status_variable
-from volspill.models.seeding import random_stream
-from volspill.models.side_series import require_same_axis
+from volspill.models.data.by_period import WHOLE, Average, ByPeriod, averaged, enough_rows, with_regime
+from volspill.models.data.controls import require_same_axis
+from volspill.models.data.panel import align, as_panel, markets_of, match_markets, refuse_degenerate, require_markets
+from volspill.models.figures import Drawing, plain_figures
+from volspill.models.inference.long_run import FEWEST_BLOCKS, block_length, cosine_error, spread
+from volspill.models.inference.seeding import random_stream
+from volspill.models.method import Inputs, Role
+from volspill.models.results import Variable, gathered, status_variable
 
 FEWEST_ROWS = 30
 MOST_DRAWS = 20_000
@@ -54,16 +57,20 @@ class Contrast(NamedTuple):
 class ContagionTest(ByPeriod):
     """The settings of `contagion_test`, and its computation."""
 
+    kind = "contagion_test"
+    inputs = {"tail": Role(), "rest": Role(), "regime": Role(required=False, side=True)}
+    variables = VARIABLES
+
     average: Average = "weekly"
     measures: Measures = ["pearson", "kendall"]
-    draws: int = Field(1999, ge=99, le=MOST_DRAWS)
+    draws: int = Field(default=1999, ge=99, le=MOST_DRAWS)
     block: PositiveInt | None = None
     level: Level = 0.95
     seed: int = 0
 
-    def arrange(self, tail: Any, rest: Any, regime: Any = None) -> xr.Dataset:
+    def prepare(self, inputs: Inputs) -> xr.Dataset:
         """Both premia, averaged on each market's own days and then aligned."""
-        panels = match_markets({"tail": as_panel(tail, "tail"), "rest": as_panel(rest, "rest")})
+        panels = match_markets({role: as_panel(inputs[role], role) for role in ("tail", "rest")})
         require_markets(panels["tail"], "The contagion test")
         require_same_axis(panels["rest"], "rest", panels["tail"])
         markets = markets_of(panels["tail"])
@@ -78,9 +85,12 @@ class ContagionTest(ByPeriod):
         coords = {"date": both["date"].to_numpy(), "market": np.array(markets, object)}
         halves = np.split(both.to_numpy(), 2, axis=1)
         premia = {role: xr.DataArray(half, coords) for role, half in zip(panels, halves, strict=True)}
-        return with_regime(gathered(premia, *panels.values()), regime)
+        return with_regime(gathered(premia, *panels.values()), inputs.get("regime"))
 
-    def estimate(self, data: xr.Dataset) -> xr.Dataset:
+    def seconds(self, data: xr.Dataset) -> float:
+        return 5e-8 * self.draws * data.sizes["date"] * data.sizes["market"] ** 2
+
+    def fit(self, data: xr.Dataset, part: Any) -> xr.Dataset:
         samples, n = self.samples(data), data.sizes["market"]
         shape = (len(samples), len(self.measures))
         pairs, means = np.full((len(_OUTCOMES), *shape, n, n), np.nan), np.full((len(_OUTCOMES), *shape), np.nan)
@@ -96,7 +106,7 @@ class ContagionTest(ByPeriod):
         values |= {"block": block, "observations": [rows.sum() for rows in samples.values()], "status": status}
         markets = markets_of(data)
         coords = {"period": list(samples), "measure": self.measures, "market": markets, "other": markets}
-        return label("contagion_test", VARIABLES, values, coords, self.recorded(ContagionTest), data)
+        return self.label(values, coords, data)
 
     def _test(self, tail: Array, rest: Array, measure: Measure, period: str) -> tuple[Array, Array, float, int]:
         """The outcomes of each pair and of their mean, the block length and the status."""
@@ -147,6 +157,10 @@ class ContagionTest(ByPeriod):
             [contrast.tail, contrast.rest, difference, *interval, error, *(1 + exceeding) / (1 + self.draws)]
         )
 
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        return plain_figures(result, ["mean_difference"])
+
 
 def contagion_test(tail: Any, rest: Any, *, regime: Any = None, **settings: Any) -> xr.Dataset:
     """Test whether tail premia are more correlated across markets than the rest of the premia.
@@ -165,5 +179,4 @@ def contagion_test(tail: Any, rest: Any, *, regime: Any = None, **settings: Any)
     Example:
         >>> vs.contagion_test(tail, rest).sel(period="all")[["mean_difference", "mean_p_value"]]
     """
-    method = ContagionTest(**settings)
-    return method.estimate(method.arrange(tail, rest, regime))
+    return ContagionTest(**settings).run(tail=tail, rest=rest, regime=regime)

@@ -1,19 +1,21 @@
 """`vs.correlations`: same-day and lagged correlations by period, or correlations in rolling windows."""
 
 import itertools
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import Field
 
 from volspill.errors import InputError, warn
+from volspill.kernels.comovement.rolling_correlation import centred_products, sign_products
 from volspill.kernels.jit import Array
-from volspill.kernels.rolling_correlation import centred_products, sign_products
 from volspill.kernels.status import LONG_GAP, SINGULAR
-from volspill.models.by_period import ByPeriod, enough_rows, gap_status, with_regime
 from volspill.models.comovement.measures import FEWEST_ROWS, Level, Measures, blank_estimates, correlate
-from volspill.models.panel import (
+from volspill.models.data.by_period import ByPeriod, enough_rows, gap_status, with_regime
+from volspill.models.data.panel import (
     align,
     as_panel,
     markets_of,
@@ -22,7 +24,10 @@ from volspill.models.panel import (
     spans_gap,
     usual_max_gap,
 )
-from volspill.models.results import Variable, gathered, label, status_variable
+from volspill.models.figures import Drawing, HeatMap, by_pair
+from volspill.models.method import Inputs, Role, Timing, WholeSample, Windowed
+from volspill.models.results import Variable, gathered, status_variable
+from volspill.models.tables import each_table, titled
 
 MOST_ROLLING_CELLS = 250_000_000  # 2 GB
 
@@ -51,13 +56,29 @@ ROLLING_VARIABLES = {
 class Correlations(ByPeriod):
     """The settings of `correlations`, and its computation."""
 
+    kind = "correlations"
+    inputs = {"series": Role(), "regime": Role(required=False, side=True)}
+    variables = VARIABLES
+
     measures: Measures = ["pearson", "kendall"]
-    window: int | None = Field(None, ge=3)
-    lag: int = Field(1, ge=1)
+    window: int | None = Field(default=None, ge=3)
+    lag: int = Field(default=1, ge=1)
     level: Level = 0.95
 
-    def arrange(self, series: Any, regime: Any = None) -> xr.Dataset:
-        panel = as_panel(series)
+    def timing(self) -> Timing:
+        return Windowed(back=self.window - 1) if self.window else WholeSample()
+
+    def unrecorded(self) -> Collection[str]:
+        return ("periods", "lag", "level") if self.window else ()
+
+    def seconds(self, data: xr.Dataset) -> float:
+        return 1e-6 + 1e-9 * self.window * data.sizes["market"] ** 2 if self.window else 0.1
+
+    def row_bytes(self, data: xr.Dataset) -> int:
+        return 8 * len(self.measures) * data.sizes["market"] ** 2
+
+    def prepare(self, inputs: Inputs) -> xr.Dataset:
+        panel, regime = as_panel(inputs["series"]), inputs.get("regime")
         require_markets(panel, "A correlation")
         panel = align(panel)
         rows = panel.sizes["date"]
@@ -70,7 +91,7 @@ class Correlations(ByPeriod):
         data = with_regime(gathered({"series": panel}, panel), regime)
         return data.assign_attrs(max_gap=usual_max_gap(panel["date"].to_numpy()))
 
-    def estimate(self, data: xr.Dataset) -> xr.Dataset:
+    def fit(self, data: xr.Dataset, part: Any) -> xr.Dataset:
         series, dates, markets = data["series"].to_numpy(), data["date"].to_numpy(), markets_of(data)
         samples, n = self.samples(data), len(markets)
         same_day, lagged = (blank_estimates(len(samples), len(self.measures), n, n) for _ in range(2))
@@ -97,9 +118,9 @@ class Correlations(ByPeriod):
         coords = {"period": list(samples), "measure": self.measures} | dict.fromkeys(
             _SAME_DAY[2:] + _LAGGED[2:], markets
         )
-        return label("correlations", VARIABLES, values, coords, self.recorded(Correlations), data)
+        return self.label(values, coords, data)
 
-    def roll(self, data: xr.Dataset, rows: Array) -> xr.Dataset:
+    def compute(self, data: xr.Dataset, rows: Array) -> xr.Dataset:
         """The correlations of the windows that end at `rows`."""
         assert self.window
         series, dates, markets = np.ascontiguousarray(data["series"].T), data["date"].to_numpy(), markets_of(data)
@@ -119,8 +140,22 @@ class Correlations(ByPeriod):
         status = LONG_GAP * gaps | SINGULAR * np.isnan(mean).any(axis=1)
         values = {"correlation": correlation, "mean_correlation": mean, "status": status}
         coords = {"date": dates[rows], "measure": self.measures, "market": markets, "other": markets}
-        settings = {"measures": self.measures, "window": self.window}
-        return label("rolling_correlations", ROLLING_VARIABLES, values, coords, settings, data)
+        return self.label(values, coords, data, variables=ROLLING_VARIABLES, method="rolling_correlations")
+
+    @classmethod
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        if "date" in result.dims:
+            yield from super().tables(result)
+            return
+        for words, part in each_table(result, "period", "measure"):
+            title = f"Correlations: same row on and above the diagonal, the row's market lagged below it, {words}"
+            yield titled(pd.DataFrame(part["table"].to_pandas()), title)
+
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        if "date" in result.dims:
+            yield by_pair(result, "correlation", "measure")
+        yield HeatMap(result["correlation"], "market", "other", signed=True)
 
 
 def correlations(data: Any, *, regime: Any = None, **settings: Any) -> xr.Dataset:
@@ -142,7 +177,4 @@ def correlations(data: Any, *, regime: Any = None, **settings: Any) -> xr.Datase
     method = Correlations(**settings)
     if method.window and method.periods:
         raise InputError("Rolling correlations have no periods. Remove periods or window.")
-    prepared = method.arrange(data, regime)
-    if method.window:
-        return method.roll(prepared, np.arange(method.window - 1, prepared.sizes["date"]))
-    return method.estimate(prepared)
+    return method.run(series=data, regime=regime)

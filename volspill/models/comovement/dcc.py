@@ -1,6 +1,6 @@
 """`vs.dcc`: the AR(p)-GARCH(1,1)-DCC(1,1) model of Engle (2002), fitted in two steps."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,12 @@ from volspill.errors import ConvergenceWarning, InputError, warn
 from volspill.kernels.jit import Array
 from volspill.kernels.linalg import positive_definite
 from volspill.kernels.status import AFTER_LAST_FIT, LONG_GAP, NOT_CONVERGED
-from volspill.models.by_period import lagged_columns
 from volspill.models.comovement.dcc_fit import Dynamics, constant_correlation_test
 from volspill.models.comovement.garch import Garch, garch_volatility
 from volspill.models.comovement.search import from_box
-from volspill.models.long_run import newey_west, newey_west_lags
-from volspill.models.panel import (
+from volspill.models.data.by_period import lagged_columns
+from volspill.models.data.panel import (
+    Data,
     align,
     as_panel,
     markets_of,
@@ -25,8 +25,11 @@ from volspill.models.panel import (
     spans_gap,
     usual_max_gap,
 )
-from volspill.models.results import Variable, label, status_variable
-from volspill.settings import Settings
+from volspill.models.figures import Drawing, HeatMap, by_pair
+from volspill.models.inference.long_run import newey_west, newey_west_lags
+from volspill.models.method import Inputs, Method
+from volspill.models.results import Variable, status_variable
+from volspill.public import public
 
 FEWEST_ROWS = 50
 MOST_CELLS = 40_000_000  # dates x markets squared; the fit holds about six such arrays, or 2 GB
@@ -62,15 +65,23 @@ VARIABLES = {
 _DATED = [name for name, variable in VARIABLES.items() if "date" in variable.dims]
 
 
-class DCC(Settings):
+class DCC(Method):
     """The settings of `dcc`, and its computation."""
 
-    ar_lags: int = Field(0, ge=0, le=60)
-    cross_lags: bool = False
-    test_lags: int = Field(5, ge=1, le=25)
+    kind = "dcc"
+    variables = VARIABLES
 
-    def checked(self, data: Any) -> xr.DataArray:
-        panel = as_panel(data)
+    ar_lags: int = Field(default=0, ge=0, le=60)
+    cross_lags: bool = False
+    test_lags: int = Field(default=5, ge=1, le=25)
+
+    def prepare(self, inputs: Inputs) -> xr.Dataset:
+        return xr.Dataset({"series": self._checked(as_panel(inputs["series"]))})
+
+    def seconds(self, data: xr.Dataset) -> float:
+        return 0.05 + 1e-7 * data.sizes["date"] * data.sizes["market"] ** 3
+
+    def _checked(self, panel: xr.DataArray) -> xr.DataArray:
         require_markets(panel, "The DCC model")
         panel = align(panel)
         rows, n = panel.shape
@@ -86,7 +97,8 @@ class DCC(Settings):
         refuse_degenerate(panel)
         return panel
 
-    def estimate(self, panel: xr.DataArray) -> xr.Dataset:
+    def fit(self, data: xr.Dataset, part: Any) -> xr.Dataset:
+        panel = self._checked(data["series"])
         series, markets = panel.to_numpy(), markets_of(panel)
         margins = [
             Garch(series[self.ar_lags :, i], self._regressors(series, i), market).fit()
@@ -125,8 +137,13 @@ class DCC(Settings):
         }
         return self._labelled(values, panel)
 
-    def filter(self, panel: xr.DataArray, fit: xr.Dataset) -> xr.Dataset:
-        """The dated variables of the rows of `panel` after those of `fit`, under the parameters of that fit."""
+    def extend(self, data: xr.Dataset, fit: xr.Dataset, sample_end: np.datetime64) -> xr.Dataset:
+        """The recursions run again from the sample's first row, under the parameters of the fit."""
+        dates, fitted_dates = data["date"].to_numpy(), fit["date"].to_numpy()
+        first = int(np.searchsorted(dates, fitted_dates[0])) - self.ar_lags
+        if first < 0 or not np.array_equal(dates[first + self.ar_lags :][: len(fitted_dates)], fitted_dates):
+            raise InputError("The data must have every date of the fit's sample, and no other among them. Fit again.")
+        panel = data["series"][first:]
         series = panel.to_numpy()
         residuals = series[self.ar_lags :] - fit["constant"].to_numpy()
         for lag in range(1, self.ar_lags + 1):
@@ -165,12 +182,15 @@ class DCC(Settings):
     def _labelled(self, values: dict[str, Any], panel: xr.DataArray) -> xr.Dataset:
         markets, lags = markets_of(panel), np.arange(1, self.ar_lags + 1)
         coords = {"date": panel["date"].to_numpy()[self.ar_lags :], "market": markets, "other": markets, "lag": lags}
-        result = label(
-            "dcc", VARIABLES, values, coords, {name: getattr(self, name) for name in DCC.model_fields}, panel
-        )
+        result = self.label(values, coords, panel)
         for attrs in (result.attrs, *(result.variables[name].attrs for name in _DATED[:-1])):
             attrs.setdefault("looks_ahead", "its parameters are known at the end of the fitted sample")
         return result
+
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        yield by_pair(result, "correlation")
+        yield HeatMap(result["correlation"], "market", "other", signed=True)
 
 
 def _std_errors(influence: Array) -> Array:
@@ -179,7 +199,8 @@ def _std_errors(influence: Array) -> Array:
     return np.where(errors > 0, errors, np.nan)
 
 
-def dcc(data: Any, **settings: Any) -> xr.Dataset:
+@public(DCC)
+def dcc(data: Data, *, ar_lags: int = 0, cross_lags: bool = False, test_lags: int = 5) -> xr.Dataset:
     """Dynamic conditional correlations of two or more series.
 
     Each series has an autoregressive mean and a GARCH(1,1) variance. With z the standardised residuals,
@@ -189,11 +210,18 @@ def dcc(data: Any, **settings: Any) -> xr.Dataset:
 
     Args:
         data: Series by date and market, such as returns or weekly mean premia.
-        **settings: `ar_lags` (0); `cross_lags`, whether a mean takes the other series' lags too (False);
-            `test_lags` (5), for the test of constant correlation.
+        ar_lags: The lags in each series' mean equation.
+        cross_lags: Whether a mean equation takes the other series' lags too.
+        test_lags: The lags in the test of constant correlation.
+
+    Returns:
+        A Dataset of the paths and the parameters, which `vs.extend` can continue over later days.
+
+    References:
+        Engle (2002). The test of constant correlation is that of Engle and Sheppard (2001).
 
     Example:
-        >>> vs.dcc(vs.transform(premia, "weekly_mean"), ar_lags=4)[["a", "b", "correlation"]]
+        >>> fit = vs.dcc(vs.simulate.dcc_returns(600)["returns"])
+        >>> correlation = fit["correlation"].isel(market=0, other=1)
     """
-    method = DCC(**settings)
-    return method.estimate(method.checked(data))
+    return DCC.call(locals())

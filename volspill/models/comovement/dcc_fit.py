@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from volspill.kernels.dcc import dcc_loss, dcc_paths, decayed_sums
+from volspill.kernels.comovement.dcc import dcc_loss, dcc_paths, decayed_sums
 from volspill.kernels.jit import Array
 from volspill.models.comovement.garch import GarchFit
 from volspill.models.comovement.search import (

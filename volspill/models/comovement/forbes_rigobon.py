@@ -10,12 +10,13 @@ from pydantic import Field, field_validator, model_validator
 from volspill.errors import InputError, suggest
 from volspill.kernels.jit import Array
 from volspill.kernels.status import TOO_FEW_OBSERVATIONS
-from volspill.models.by_period import ByPeriod, lagged_columns
 from volspill.models.comovement.measures import FEWEST_ROWS, Pair
-from volspill.models.long_run import block_length, spread
-from volspill.models.panel import align, as_panel, markets_of, refuse_degenerate, require_dates, require_markets
-from volspill.models.periods import Period
-from volspill.models.results import Variable, gathered, label, status_variable
+from volspill.models.data.by_period import ByPeriod, lagged_columns
+from volspill.models.data.panel import align, as_panel, markets_of, refuse_degenerate, require_dates, require_markets
+from volspill.models.data.periods import Period
+from volspill.models.inference.long_run import block_length, spread
+from volspill.models.method import Inputs
+from volspill.models.results import Variable, gathered, status_variable
 
 _PAIRS = ("receiver", "source")
 _OUTCOMES = {
@@ -38,9 +39,12 @@ VARIABLES = {
 class ForbesRigobon(ByPeriod):
     """The settings of `forbes_rigobon`, and its computation."""
 
+    kind = "forbes_rigobon"
+    variables = VARIABLES
+
     crisis: str | Period
     calm: str | Period | None = None
-    lags: int = Field(0, ge=0, le=60)
+    lags: int = Field(default=0, ge=0, le=60)
 
     @field_validator("crisis", "calm", mode="before")
     @classmethod
@@ -55,13 +59,13 @@ class ForbesRigobon(ByPeriod):
                 raise InputError(f'{role} is "{name}", which is not a named period. {remedy}')
         return self
 
-    def arrange(self, series: Any) -> xr.Dataset:
-        panel = as_panel(series)
+    def prepare(self, inputs: Inputs) -> xr.Dataset:
+        panel = as_panel(inputs["series"])
         require_markets(panel, "The Forbes-Rigobon test")
         require_dates(panel["date"].to_numpy(), "The Forbes-Rigobon test")
         return gathered({"series": align(panel)}, panel)
 
-    def estimate(self, data: xr.Dataset) -> xr.Dataset:
+    def fit(self, data: xr.Dataset, part: Any) -> xr.Dataset:
         markets, dates = markets_of(data), data["date"].to_numpy()[self.lags :]
         crisis = self._rows(self.crisis, dates)
         samples = {"calm": ~crisis if self.calm is None else self._rows(self.calm, dates), "crisis": crisis}
@@ -91,7 +95,7 @@ class ForbesRigobon(ByPeriod):
             "status": status,
         }
         coords = {"period": list(samples), "receiver": markets, "source": markets}
-        return label("forbes_rigobon", VARIABLES, values, coords, self.recorded(ForbesRigobon), data)
+        return self.label(values, coords, data)
 
     def _rows(self, period: str | Period, dates: Array) -> Array:
         return (self.periods[period] if isinstance(period, str) else period).contains(dates)
@@ -141,5 +145,4 @@ def forbes_rigobon(data: Any, *, crisis: Any, **settings: Any) -> xr.Dataset:
     Example:
         >>> vs.forbes_rigobon(returns, crisis=["2008-09-15", "2009-03-31"])["p_value"].sel(source="US")
     """
-    method = ForbesRigobon(crisis=crisis, **settings)
-    return method.estimate(method.arrange(data))
+    return ForbesRigobon(crisis=crisis, **settings).run(series=data)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from volspill.errors import InputError
-from volspill.kernels.dcc import decayed_sums, garch_loss
+from volspill.kernels.comovement.dcc import decayed_sums, garch_loss
 from volspill.kernels.jit import Array
 from volspill.kernels.status import AT_BOUND
 from volspill.models.comovement.search import (

@@ -8,12 +8,13 @@ import xarray as xr
 from pydantic import PositiveInt
 
 from volspill.errors import InputError, warn
-from volspill.models.by_period import ByPeriod, enough_rows, with_regime
 from volspill.models.comovement.correlations import ESTIMATES
 from volspill.models.comovement.measures import FEWEST_ROWS, Level, Measures, blank_estimates, correlate
-from volspill.models.panel import markets_of, spacing
-from volspill.models.results import Variable, gathered, label, status_variable
-from volspill.models.side_series import named_panels, own_columns, require_same_axis, side_series
+from volspill.models.data.by_period import ByPeriod, enough_rows, with_regime
+from volspill.models.data.controls import named_panels, own_columns, require_same_axis, side_series
+from volspill.models.data.panel import markets_of, spacing
+from volspill.models.method import Inputs, Role
+from volspill.models.results import Variable, gathered, status_variable
 
 LEGS = ("premium", "implied", "realized")
 _USUAL_OVERLAP = {"daily": 21, "weekly": 5}  # the rows that a month's horizon spans
@@ -30,15 +31,26 @@ VARIABLES = {
 class IndicatorCorrelations(ByPeriod):
     """The settings of `indicator_correlations`, and its computation."""
 
+    kind = "indicator_correlations"
+    inputs = {
+        "series": Role(many=True),
+        "indicators": Role(required=False, many=True, side=True),
+        "local_indicators": Role(required=False, many=True, side=True),
+        "regime": Role(required=False, side=True),
+    }
+    variables = VARIABLES
+
     measures: Measures = ["pearson"]
     overlap: PositiveInt | None = None
     level: Level = 0.95
 
-    def arrange(self, series: Any, indicators: Any, local_indicators: Any, regime: Any = None) -> xr.Dataset:
+    def prepare(self, inputs: Inputs) -> xr.Dataset:
         """Every series and indicator on the dates that any of the series has."""
-        panels = {name or "series": panel for name, panel in named_panels(series, "series").items()}
+        panels = {
+            name or "series": panel for name, panel in named_panels(_with_legs(inputs["series"]), "series").items()
+        }
         markets = list(dict.fromkeys(market for panel in panels.values() for market in markets_of(panel)))
-        sides = side_series(indicators, local_indicators, markets, "indicators")
+        sides = side_series(inputs.get("indicators"), inputs.get("local_indicators"), markets, "indicators")
         if not panels or not sides:
             raise InputError("Give at least one series, and one of indicators or local_indicators.")
         first = next(iter(panels.values()))
@@ -56,9 +68,9 @@ class IndicatorCorrelations(ByPeriod):
             )
             for dim, group in groups.items()
         }
-        return with_regime(gathered(variables, *panels.values(), *groups["indicator"].values()), regime)
+        return with_regime(gathered(variables, *panels.values(), *groups["indicator"].values()), inputs.get("regime"))
 
-    def estimate(self, data: xr.Dataset) -> xr.Dataset:
+    def fit(self, data: xr.Dataset, part: Any) -> xr.Dataset:
         series, indicators = data["by_quantity"].to_numpy(), data["by_indicator"].to_numpy()
         samples = self.samples(data)
         coords = {"period": list(samples), "measure": self.measures} | {dim: data[dim].values for dim in _DIMS[2:]}
@@ -76,8 +88,7 @@ class IndicatorCorrelations(ByPeriod):
                 for name in data["indicator"].to_numpy()[counts[p].max(axis=(0, 1, 2)) < FEWEST_ROWS]:
                     warn(f'The indicator "{name}" shares too few dates with the series in the period "{period}".')
         values = {name: counts if name == "observations" else estimates[name] for name in VARIABLES}
-        settings = self.recorded(IndicatorCorrelations) | {"overlap": overlap}
-        return label("indicator_correlations", VARIABLES, values, coords, settings, data)
+        return self.label(values, coords, data, overlap=overlap)
 
 
 def _with_legs(series: Any) -> Any:
@@ -113,4 +124,4 @@ def indicator_correlations(
         >>> vs.indicator_correlations(vs.premium(implied_volatility=iv, realized_variance=rv), {"ted": ted})
     """
     method = IndicatorCorrelations(**settings)
-    return method.estimate(method.arrange(_with_legs(series), indicators, local_indicators, regime))
+    return method.run(series=series, indicators=indicators, local_indicators=local_indicators, regime=regime)

@@ -6,10 +6,10 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from volspill.kernels.correlation import kendall, pearson, resample_blocks
+from volspill.kernels.comovement.correlation import kendall, pearson, resample_blocks
 from volspill.kernels.jit import Array
 from volspill.kernels.status import SINGULAR, TOO_FEW_OBSERVATIONS
-from volspill.models.long_run import block_length, effective_rows, spread
+from volspill.models.inference.long_run import block_length, effective_rows, spread
 
 Measure = Literal["pearson", "kendall"]
 Level = Annotated[float, Field(ge=0.5, le=0.999)]

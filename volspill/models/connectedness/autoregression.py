@@ -4,14 +4,14 @@ from collections.abc import Callable, Mapping
 from typing import ClassVar, Literal
 
 import numpy as np
-from pydantic import PositiveInt
+from pydantic import Field, PositiveInt
 
 from volspill.errors import InputError
+from volspill.kernels.connectedness.resampling import var_paths
+from volspill.kernels.connectedness.var import best_lags, explosive, least_squares, moving_average
+from volspill.kernels.connectedness.var_samples import sample_products
 from volspill.kernels.jit import Array
-from volspill.kernels.resampling import var_paths
 from volspill.kernels.status import EXPLOSIVE
-from volspill.kernels.var import best_lags, explosive, least_squares, moving_average
-from volspill.kernels.var_samples import sample_products
 from volspill.models.connectedness.model import Model, Representation
 from volspill.models.connectedness.samples import block_length, block_starts, lagged_columns
 from volspill.models.results import Variable
@@ -23,7 +23,7 @@ Products = Callable[[int, Array | slice], Array]
 class LeastSquares(Model):
     """A model that ends in a VAR with a constant, of a given order or of the one that a criterion prefers."""
 
-    lags: PositiveInt | Literal["bic", "aic"] = 2
+    lags: PositiveInt | Literal["bic", "aic"] = Field(default=2, kw_only=False)
     max_lags: PositiveInt = 8
 
     variables: ClassVar[Mapping[str, Variable]] = {"lags": Variable((), "rows", "chosen order of the VAR")}

@@ -9,9 +9,9 @@ from pydantic import Field, PositiveInt, model_validator
 from volspill.errors import InputError
 from volspill.kernels.jit import Array
 from volspill.models.connectedness.model import Resampler
-from volspill.models.connectedness.tables import Tabulation
+from volspill.models.connectedness.tabulation import Tabulation
+from volspill.models.inference.seeding import random_stream
 from volspill.models.results import Variable
-from volspill.models.seeding import random_stream
 from volspill.settings import Settings
 
 MOST_SHARES = 50_000_000  # in the draws of one window, which are held at once
@@ -27,8 +27,8 @@ _ENDINGS = {
 class Bootstrap(Settings):
     """`draws` resamples of each window, in runs of `block` rows, for bands that hold the truth with chance `level`."""
 
-    draws: int = Field(500, ge=20, le=100_000)
-    level: float = Field(0.9, gt=0, lt=1)
+    draws: int = Field(default=500, ge=20, le=100_000, kw_only=False)
+    level: float = Field(default=0.9, gt=0, lt=1, kw_only=False)
     block: PositiveInt | None = None
 
     @model_validator(mode="after")

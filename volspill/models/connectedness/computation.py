@@ -10,7 +10,7 @@ from volspill.kernels.jit import Array
 from volspill.kernels.status import TOO_FEW_OBSERVATIONS
 from volspill.models.connectedness.bootstrap import Bootstrap, draw_shares
 from volspill.models.connectedness.model import Model, Representation, Windows
-from volspill.models.connectedness.tables import Tabulation
+from volspill.models.connectedness.tabulation import Tabulation
 
 MOST_THREADS = 256
 _BATCH_NUMBERS = 100_000  # in the largest array of one batch of windows, to stay within the CPU's cache

@@ -1,31 +1,34 @@
 """`vs.connectedness`: any model with any identification, for the full sample or rolling."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import BeforeValidator, Field, PositiveInt, SerializeAsAny, model_validator
 
 from volspill.errors import InputError
 from volspill.kernels.jit import Array
 from volspill.kernels.status import LONG_GAP
-from volspill.models.closing import check_order
 from volspill.models.connectedness import bands as frequency_bands
 from volspill.models.connectedness import identification as identifications
-from volspill.models.connectedness import summary
+from volspill.models.connectedness import indices
 from volspill.models.connectedness.bands import LONGEST_HORIZON, band_names, check_resolution, parse_cuts
 from volspill.models.connectedness.bootstrap import MOST_SHARES, Bootstrap, limit_variables, parse_bootstrap
 from volspill.models.connectedness.computation import MOST_THREADS, Computation
+from volspill.models.connectedness.display import spillover_figures, spillover_tables
 from volspill.models.connectedness.identification import Identification
+from volspill.models.connectedness.indices import Groups, group_membership
 from volspill.models.connectedness.kinds.var import VAR
 from volspill.models.connectedness.model import Model, Windows, parse_model
-from volspill.models.connectedness.summary import Groups, group_membership
-from volspill.models.connectedness.tables import Tabulation
-from volspill.models.panel import (
+from volspill.models.connectedness.tabulation import Tabulation
+from volspill.models.data.market_order import check_order
+from volspill.models.data.panel import (
     align,
     as_panel,
     day_numbers,
+    described,
     markets_of,
     refuse_degenerate,
     require_markets,
@@ -33,19 +36,25 @@ from volspill.models.panel import (
     spans_gap,
     usual_max_gap,
 )
-from volspill.models.results import label, status_variable
-from volspill.settings import Settings
+from volspill.models.figures import Drawing
+from volspill.models.method import Inputs, Method, Recursive, Timing, WholeSample, Windowed
+from volspill.models.results import status_variable
 
-VARIABLES = identifications.VARIABLES | summary.VARIABLES | frequency_bands.VARIABLES | {"status": status_variable()}
+VARIABLES = identifications.VARIABLES | indices.VARIABLES | frequency_bands.VARIABLES | {"status": status_variable()}
 VARIABLES |= limit_variables(VARIABLES)
 
 
-class Connectedness(Settings):
-    """The settings of `connectedness`, and its two halves: `checked` sees all the data, `estimate` any part."""
+class Connectedness(Method):
+    """The settings of `connectedness`. It is windowed with a `window`, recursive for a TVP-VAR, or whole-sample."""
+
+    kind = "connectedness"
+    variables = VARIABLES
+    headline = "total"
+    market_keys = ("group",)
 
     model: Annotated[SerializeAsAny[Model], BeforeValidator(parse_model)] = VAR()
     identification: Identification = "generalized"
-    horizon: int = Field(10, ge=1, le=LONGEST_HORIZON)
+    horizon: int = Field(default=10, ge=1, le=LONGEST_HORIZON)
     window: PositiveInt | None = None
     order: list[str] | None = None
     groups: dict[str, str | list[str]] | None = None
@@ -53,6 +62,7 @@ class Connectedness(Settings):
     bootstrap: Annotated[Bootstrap | None, BeforeValidator(parse_bootstrap)] = None
     max_gap: PositiveInt | None = None
     seed: int = 0
+    threads: int = Field(default=1, ge=1, le=MOST_THREADS, exclude=True)
 
     @model_validator(mode="after")
     def _settings_agree(self) -> Self:
@@ -82,9 +92,53 @@ class Connectedness(Settings):
     def table_count(self) -> int:
         return int(np.prod([len(labels) for labels in self.axes().values()]))
 
-    def checked(self, data: Any) -> xr.DataArray:
-        """The aligned panel, with its `max_gap` attribute, or the reason why it cannot be estimated."""
-        panel = align(as_panel(data))
+    def timing(self) -> Timing:
+        if starting_rows := self.model.starting_rows():
+            return Recursive(first=starting_rows - 1)
+        return Windowed(back=self.window - 1) if self.window else WholeSample()
+
+    def for_markets(self, tables: Mapping[str, Mapping[str, Any]]) -> Self:
+        """The groups in the study's market tables. A market without one is a group of its own."""
+        if self.groups or not any(table.get("group") for table in tables.values()):
+            return self
+        return self.model_copy(update={"groups": {name: table.get("group") or name for name, table in tables.items()}})
+
+    def unrecorded(self) -> Collection[str]:
+        return ["horizon"] * (not self.model.uses_horizon) + ["seed"] * (not self.bootstrap)
+
+    def prepare(self, inputs: Inputs) -> xr.Dataset:
+        return xr.Dataset({"series": self._checked(align(described(as_panel(inputs["series"]))))})
+
+    def compute(self, data: xr.Dataset, rows: Array) -> xr.Dataset:
+        return self._result(data["series"], rows)
+
+    def parts(self, sample: xr.Dataset) -> list[Any]:
+        """A bootstrap's draws are split, unless threads are to share them."""
+        if not self.bootstrap or self.threads > 1:
+            return [0]
+        series = sample["series"]
+        return self.computation(markets_of(series)).parts(self.windows(series), self.bootstrap)
+
+    def fit(self, sample: xr.Dataset, part: Any) -> xr.Dataset:
+        """The result, or one part's draws."""
+        panel = self._checked(sample["series"])
+        if not self.bootstrap or not part:
+            return self._result(panel)
+        draws = self.computation(markets_of(panel)).draws(self.windows(panel), self.bootstrap, [part])
+        return xr.Dataset({"draws": (("draw", "table", "receiver", "source"), draws)})
+
+    def combine(self, sample: xr.Dataset, parts: list[xr.Dataset]) -> xr.Dataset:
+        if "method" in parts[0].attrs:
+            return parts[0]
+        draws = np.concatenate([next(iter(part.values())).to_numpy() for part in parts])
+        return self._result(self._checked(sample["series"]), draws=draws)
+
+    def row_bytes(self, data: xr.Dataset) -> int:
+        matrices = (4 if self.identification == "all_orderings" else 2) + (6 if self.bootstrap else 0)
+        return 8 * self.table_count() * matrices * (data.sizes["market"] + 1) ** 2
+
+    def _checked(self, panel: xr.DataArray) -> xr.DataArray:
+        """An aligned panel with its `max_gap` attribute, or the reason why it cannot be estimated."""
         rows, markets = len(panel), markets_of(panel)
         require_markets(panel, "Connectedness")
         if self.identification == "all_orderings":
@@ -108,29 +162,21 @@ class Connectedness(Settings):
         return panel.assign_attrs(max_gap=self.max_gap or usual_max_gap(dates))
 
     def windows(self, panel: xr.DataArray, ends: Array | None = None) -> Windows:
-        """The windows of a `checked` panel that end at rows `ends`; by default, all."""
+        """The windows of a prepared panel that end at rows `ends`; by default, all."""
         length = self.span or len(panel)
         ends = np.arange(length - 1, len(panel)) if ends is None else ends
         return Windows(panel.to_numpy(), day_numbers(panel["date"].to_numpy()), ends, length)
 
-    def computation(self, markets: list[str], membership: Array | None = None, threads: int = 1) -> Computation:
+    def computation(self, markets: list[str], membership: Array | None = None) -> Computation:
         order = None if self.order is None else np.array([markets.index(market) for market in self.order])
         tabulation = Tabulation(self.identification, order, self.model.pooled(), self.seed, self.bands, membership)
-        return Computation(self.model.for_markets(markets), self.horizon, tabulation, self.seed, threads)
+        return Computation(self.model.for_markets(markets), self.horizon, tabulation, self.seed, self.threads)
 
-    def estimate(
-        self,
-        panel: xr.DataArray,
-        ends: Array | None = None,
-        groups: Groups | None = None,
-        threads: int = 1,
-        draws: Array | None = None,
-    ) -> xr.Dataset:
+    def _result(self, panel: xr.DataArray, ends: Array | None = None, draws: Array | None = None) -> xr.Dataset:
         """The result for `windows(panel, ends)`. `draws` are the full sample's bootstrap, if it was run elsewhere."""
         dates, markets, windows = panel["date"].to_numpy(), markets_of(panel), self.windows(panel, ends)
-        groups = self.groups or groups
-        group_names, membership = group_membership(groups, markets) if groups else ([], None)
-        computation = self.computation(markets, membership, threads)
+        group_names, membership = group_membership(self.groups, markets) if self.groups else ([], None)
+        computation = self.computation(markets, membership)
 
         values = computation.tables(windows)
         limits = computation.limits(windows, values, self.bootstrap, draws) if self.bootstrap else {}
@@ -148,14 +194,15 @@ class Connectedness(Settings):
             values[name] = array.reshape(tuple(len(axes[dim]) for dim in leading) + array.shape[1:])
         coords = axes | dict.fromkeys(("market", "receiver", "source"), markets)
         coords |= dict.fromkeys(("group", "receiver_group", "source_group"), group_names)
-        result = label("connectedness", variables, values, coords, self._attrs(panel, groups), panel)
+        result = self.label(values, coords, panel, variables=variables, **self._found(panel))
         for name in limits:
             if self.bootstrap and not name.endswith("_corrected"):
                 result.variables[name].attrs["level"] = self.bootstrap.level
         return result
 
-    def seconds(self, rows: int, markets: int, draws: int = 0) -> float:
-        """The rough cost of one window, with so many bootstrap draws."""
+    def seconds(self, data: xr.Dataset) -> float:
+        rows, markets = self.span or data.sizes["date"], data.sizes["market"]
+        draws = self.bootstrap.draws / (1 if self.span else len(self.parts(data))) if self.bootstrap else 0
         horizon = self.horizon if self.model.uses_horizon else 1
         tables = len(axis[1]) if (axis := self.model.axis()) else 1
         columns = markets * (2 ** (markets - 1) if self.identification == "all_orderings" else markets)
@@ -166,17 +213,21 @@ class Connectedness(Settings):
             + (1 + draws) * tabulating
         )
 
-    def _attrs(self, panel: xr.DataArray, groups: Groups | None) -> dict[str, Any]:
-        attrs = {name: getattr(self, name) for name in ("model", "identification", "window", "order", "bands")}
-        attrs |= {"horizon": self.horizon if self.model.uses_horizon else None, "groups": groups}
-        attrs |= {"max_gap": panel.attrs["max_gap"], "series": panel.attrs.get("long_name", panel.name)}
-        if self.bootstrap:
-            attrs |= {"bootstrap": self.bootstrap, "seed": self.seed}
+    def _found(self, panel: xr.DataArray) -> dict[str, Any]:
+        found = {"max_gap": panel.attrs["max_gap"], "series": panel.attrs.get("long_name")}
         if self.identification == "all_orderings":
-            attrs["median"] = identifications.median_method(panel.sizes["market"], self.seed)
+            found["median"] = identifications.median_method(panel.sizes["market"], self.seed)
         if not self.span:
-            attrs["sample"] = " to ".join(map(show_date, panel["date"].to_numpy()[[0, -1]]))
-        return attrs
+            found["sample"] = " to ".join(map(show_date, panel["date"].to_numpy()[[0, -1]]))
+        return found
+
+    @classmethod
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        return spillover_tables(result)
+
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        return spillover_figures(result)
 
 
 def connectedness(
@@ -220,18 +271,4 @@ def connectedness(
     Example:
         >>> vs.connectedness(data, vs.VAR(lags=4), horizon=10, window=200)["total"]
     """
-    settings = Connectedness(
-        model=model or VAR(),
-        identification=identification,
-        horizon=horizon,
-        window=window,
-        order=order,
-        groups=groups,
-        bands=bands,
-        bootstrap=bootstrap,
-        max_gap=max_gap,
-        seed=seed,
-    )
-    if not isinstance(threads, int | np.integer) or not 1 <= threads <= MOST_THREADS:
-        raise InputError(f"threads = {threads!r}: give a whole number from 1 to {MOST_THREADS}.")
-    return settings.estimate(settings.checked(data), threads=threads)
+    return Connectedness.call(locals() | {"model": model or VAR()})

@@ -7,11 +7,11 @@ from typing import Literal
 import numpy as np
 
 from volspill.errors import InputError
-from volspill.kernels.decomposition import cholesky_impacts, contributions, generalized_impacts
+from volspill.kernels.connectedness.decomposition import cholesky_impacts, contributions, generalized_impacts
+from volspill.kernels.connectedness.orderings import Paths, all_orderings
 from volspill.kernels.jit import Array
-from volspill.kernels.orderings import Paths, all_orderings
+from volspill.models.inference.seeding import random_stream
 from volspill.models.results import Variable
-from volspill.models.seeding import random_stream
 
 Identification = Literal["generalized", "cholesky", "all_orderings"]
 

@@ -1,18 +1,16 @@
 """What a connectedness model must provide."""
 
-import importlib
-import pkgutil
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from volspill.errors import InputError, suggest
+from volspill.errors import InputError
 from volspill.kernels.jit import Array
 from volspill.models.results import Variable
+from volspill.registry import find, kinds
 from volspill.settings import Settings
 
 
@@ -40,9 +38,10 @@ Resampler = Callable[[np.random.Generator, int], Representation]
 
 
 class Model(Settings):
-    """A model gives moving-average matrices and a shock covariance. Each lives in `kinds/<kind>.py`."""
+    """A model gives moving-average matrices and a shock covariance."""
 
     kind: str
+    family: ClassVar[str] = "model"
     variables: ClassVar[Mapping[str, Variable]] = {}
     uses_horizon: ClassVar[bool] = True
     accepts_collinear: ClassVar[bool] = False
@@ -96,20 +95,11 @@ class Model(Settings):
         return 0
 
 
-def model_kinds() -> list[str]:
-    return [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent / "kinds")])]
-
-
 def parse_model(value: Any) -> Model:
     """A model from itself, from its kind, or from a table such as `{kind = "var", lags = 2}`."""
     if isinstance(value, Model):
         return value
     table = {"kind": value} if isinstance(value, str) else value
-    kinds = model_kinds()
     if not isinstance(table, Mapping) or "kind" not in table:
-        raise InputError(f"A model is an object such as vs.VAR(lags=2), or has a kind: {', '.join(kinds)}.")
-    if table["kind"] not in kinds:
-        raise InputError(f'"{table["kind"]}" is not a kind of model. {suggest(table["kind"], kinds)}')
-    module = importlib.import_module(f"{__package__}.kinds.{table['kind']}")
-    classes = (cls for cls in vars(module).values() if isinstance(cls, type) and issubclass(cls, Model))
-    return next(cls for cls in classes if cls.model_fields["kind"].default == table["kind"])(**table)
+        raise InputError(f"A model is an object such as vs.VAR(lags=2), or has a kind: {', '.join(kinds('model'))}.")
+    return find("model", table["kind"])(**table)

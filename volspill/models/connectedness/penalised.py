@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-from pydantic import PositiveInt
+from pydantic import Field, PositiveInt
 
 from volspill.errors import InputError
 from volspill.kernels.jit import Array
@@ -39,7 +39,7 @@ class Penalised(Model):
     Within each window every regressor and target is scaled to unit variance, so a penalty has no units.
     """
 
-    lags: PositiveInt = 2
+    lags: PositiveInt = Field(default=2, kw_only=False)
 
     variables: ClassVar[Mapping[str, Variable]] = {
         "penalty": Variable(("market",), "1", "penalty of the market's equation"),

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from volspill.kernels.connectedness.var_samples import demeaned_windows
 from volspill.kernels.jit import Array
-from volspill.kernels.var_samples import demeaned_windows
 from volspill.models.connectedness.model import Windows
 
 

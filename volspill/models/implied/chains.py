@@ -2,7 +2,7 @@
 
 import datetime
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -15,9 +15,18 @@ from volspill.ingest.formats import own_settings
 from volspill.ingest.option_columns import OptionFormat
 from volspill.ingest.options import Quotes, read_options, split_key
 from volspill.ingest.rates import HIGHEST_DECIMAL, RateFile, read_curves
-from volspill.kernels.chains import KEEP_FIRST, KEEP_LAST, PAIRED, REFUSE, UNSORTED, pair_quotes, parity_forwards
+from volspill.kernels.implied.option_chains import (
+    KEEP_FIRST,
+    KEEP_LAST,
+    PAIRED,
+    REFUSE,
+    UNSORTED,
+    pair_quotes,
+    parity_forwards,
+)
+from volspill.kernels.implied.option_filters import FILTERS, filter_chains
 from volspill.kernels.jit import Array
-from volspill.kernels.option_filters import FILTERS, filter_chains
+from volspill.models.estimator import Estimator
 from volspill.models.results import join_markets
 
 Filter = Literal["time_value", "monotonicity", "convexity", "identical_delta", "delta"]
@@ -63,7 +72,7 @@ class Chains(NamedTuple):
         return np.bincount(self.day[holds], minlength=len(self.dates)) > 0
 
 
-class ChainSettings(OptionFormat):
+class ChainSettings(OptionFormat, Estimator):
     """How option files become chains. In a table of paths, each market may set these for itself."""
 
     rate: float | dict[int, float] | RateFile = 0.0  # a decimal; decimals by days to expiry; or a file of curves
@@ -71,9 +80,9 @@ class ChainSettings(OptionFormat):
     expiry_time: datetime.time = datetime.time(16)
     expiry_times: dict[str, datetime.time] = {}  # by root or by date of expiry
     expiries: Literal["auto", "all", "fridays"] = "auto"  # auto is all, unless the method prefers some
-    min_days: int = Field(5, ge=0)
+    min_days: int = Field(default=5, ge=0)
     filters: list[Filter] | None = None  # None leaves the choice to the method
-    min_delta: float = Field(0.01, gt=0, lt=0.5)
+    min_delta: float = Field(default=0.01, gt=0, lt=0.5)
 
     @field_validator("rate", mode="before")
     @classmethod
@@ -102,6 +111,13 @@ class ChainSettings(OptionFormat):
 
     def active_filters(self) -> list[str]:
         return [name for name in FILTERS if name in (self.usual_filters() if self.filters is None else self.filters)]
+
+    def unrecorded(self) -> Collection[str]:
+        return OptionFormat.model_fields
+
+    def recorded(self) -> dict[str, Any]:
+        times = self.as_table(include={"expiry_times"})
+        return super().recorded() | times | {"filters": ", ".join(self.active_filters()) or "none"}
 
     def estimate(self, chains: Chains) -> xr.Dataset:
         """A method's result, with a row for each of `chains.dates`."""

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from volspill.kernels.implied.time_decay import FEWEST, fit_decay, log_prices
 from volspill.kernels.jit import Array
 from volspill.kernels.status import BAD_VALUE, EXTRAPOLATED, TOO_FEW_EXPIRIES, TOO_FEW_QUOTES
-from volspill.kernels.time_decay import FEWEST, fit_decay, log_prices
 from volspill.models.implied.chains import MINUTES_A_DAY, Chains
 
 

@@ -1,6 +1,6 @@
 """Model-free implied variance at a constant maturity."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -8,16 +8,17 @@ import xarray as xr
 from pydantic import Field, model_validator
 
 from volspill.errors import InputError, warn
-from volspill.kernels.chains import cboe_strips
+from volspill.kernels.implied.option_chains import cboe_strips
+from volspill.kernels.implied.option_filters import FILTERS
+from volspill.kernels.implied.smile import natural_spline, smile_variances, spline_at
 from volspill.kernels.jit import Array
-from volspill.kernels.option_filters import FILTERS
-from volspill.kernels.smile import natural_spline, smile_variances, spline_at
 from volspill.kernels.status import BAD_VALUE, EXTRAPOLATED, TOO_FEW_EXPIRIES, TOO_FEW_QUOTES
+from volspill.models.figures import Drawing, plain_figures
 from volspill.models.implied.chains import MINUTES_A_DAY, Chains, ChainSettings
 from volspill.models.implied.decay import decay_prices
-from volspill.models.results import Variable, count_flags, label, status_variable
+from volspill.models.results import Variable, count_flags, status_variable
 
-Method = Literal["cboe", "jiang_tian", "carr_wu"]
+Rule = Literal["cboe", "jiang_tian", "carr_wu"]
 _TERM = ("term",)
 VARIABLES = {
     "variance": Variable((), "annualised variance", "implied variance at the constant maturity"),
@@ -56,44 +57,55 @@ class _Expiries(NamedTuple):
 class ImpliedVariance(ChainSettings):
     """The settings of `implied_variance`, and its computation."""
 
-    method: Method = "cboe"
-    days: float = Field(30, gt=0, le=3650)
+    result_name = "implied_variance"
+    variables = VARIABLES
+    released_names = {"estimator": "method"}
+
+    estimator: Rule = "cboe"
+    days: float = Field(default=30, gt=0, le=3650)
     interpolation: Literal["linear", "cubic"] | None = None  # by default cubic for jiang_tian, else linear
     extrapolate: bool = False  # in time, where no expiries bracket the maturity
     wings: Literal["slope", "flat"] = "slope"
-    min_strikes: int = Field(3, ge=3)
-    terms: int | None = Field(None, ge=1, le=100)  # expiries to report; by default those that a value rests on
+    min_strikes: int = Field(default=3, ge=3)
+    terms: int | None = Field(default=None, ge=1, le=100)  # expiries to report; by default those that a value rests on
 
     @model_validator(mode="after")
     def _apply_to_method(self) -> Self:
-        if self.wings != "slope" and self.method != "jiang_tian":
-            raise InputError('wings only applies with method = "jiang_tian".')
-        if self.method == "carr_wu" and self.interpolation:
-            raise InputError('interpolation does not apply with method = "carr_wu", which fits the time decay.')
-        if self.days < self.min_days and not self.extrapolate and self.method != "carr_wu":
+        if self.wings != "slope" and self.estimator != "jiang_tian":
+            raise InputError('wings only applies with estimator = "jiang_tian".')
+        if self.estimator == "carr_wu" and self.interpolation:
+            raise InputError('interpolation does not apply with estimator = "carr_wu", which fits the time decay.')
+        if self.days < self.min_days and not self.extrapolate and self.estimator != "carr_wu":
             raise InputError(
                 f"days = {self.days:g} cannot be bracketed with min_days = {self.min_days}. Lower min_days."
             )
         return self
 
+    def unrecorded(self) -> Collection[str]:
+        return {*super().unrecorded(), "estimator"} - {"price"}
+
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        return plain_figures(result, ["volatility"])
+
     def usual_filters(self) -> Sequence[str]:
-        return FILTERS if self.method == "carr_wu" else ()
+        return FILTERS if self.estimator == "carr_wu" else ()
 
     @property
     def _cubic(self) -> bool:
-        return self.interpolation == "cubic" or (self.interpolation is None and self.method == "jiang_tian")
+        return self.interpolation == "cubic" or (self.interpolation is None and self.estimator == "jiang_tian")
 
     def estimate(self, chains: Chains) -> xr.Dataset:
-        terms = self.terms or (6 if self.method == "carr_wu" else 4 if self._cubic else 2)
+        terms = self.terms or (6 if self.estimator == "carr_wu" else 4 if self._cubic else 2)
         each = _Expiries(*cboe_strips(*chains.arrays()))
         usable = np.flatnonzero((each.total > 0) & (each.strikes >= self.min_strikes))
-        if self.method == "cboe" and self.expiries == "auto":
+        if self.estimator == "cboe" and self.expiries == "auto":
             # Midweek expiries list fewer strikes, which is why the VIX leaves them out.
             fridays = usable[chains.in_vix[usable]]
             usable = usable[chains.in_vix[usable] | ~self._bracketed(chains, fridays)[chains.day[usable]]]
-        if self.method == "jiang_tian":
+        if self.estimator == "jiang_tian":
             each = self._smiles(chains, each, self._around(chains, usable, max(terms, 4)))
-        if self.method == "carr_wu":
+        if self.estimator == "carr_wu":
             values = self._by_decay(chains)
         else:
             values = self._between_expiries(chains, each.total, usable)
@@ -102,11 +114,10 @@ class ImpliedVariance(ChainSettings):
         values["removed"] = np.zeros((len(chains.dates), len(FILTERS)), np.int64)
         np.add.at(values["removed"], chains.day, chains.removed)
         coords = {"date": chains.dates, "term": np.arange(1, terms + 1), "filter": list(FILTERS)}
-        settings = self.model_dump(mode="json", include=_RECORDED, exclude_none=True) | {"rule": self.method}
-        settings["rate"] = getattr(self.rate, "path", self.rate)
-        settings["filters"] = ", ".join(self.active_filters()) or "none"
         ordered = {name: values[name] for name in VARIABLES if name in values}
-        return label("implied_variance", VARIABLES, ordered, coords, settings, leading=("date",))
+        return self.label(
+            ordered, coords, leading=("date",), rule=self.estimator, rate=getattr(self.rate, "path", self.rate)
+        )
 
     def _bracketed(self, chains: Chains, expiries: Array) -> Array:
         """(day) whether some of those expiries settle by the maturity and some no sooner."""
@@ -177,11 +188,6 @@ class ImpliedVariance(ChainSettings):
         }
 
 
-_RECORDED = (set(ImpliedVariance.model_fields) - set(ChainSettings.model_fields) - {"method"}) | {
-    *("quote_time", "expiry_time", "expiry_times", "expiries", "min_days", "min_delta", "price")
-}
-
-
 def _pick(values: Array, slots: Array, missing: Any = np.nan) -> Array:
     return np.append(values, missing)[slots]
 
@@ -207,7 +213,7 @@ def _report(chains: Chains, each: _Expiries, slots: Array) -> dict[str, Array]:
 
 
 def implied_variance(
-    options: Any, method: Method = "cboe", days: float = 30, rate: Any = 0.0, **settings: Any
+    options: Any, method: Rule = "cboe", days: float = 30, rate: Any = 0.0, **settings: Any
 ) -> xr.Dataset:
     """Model-free implied variance at a constant maturity, by date: 2 exp(rT) / T times the integral of Q(K) / K^2.
 
@@ -227,7 +233,7 @@ def implied_variance(
     Example:
         >>> vs.implied_variance("spx/*.csv.gz", rate=0.024, expiries="fridays").volatility
     """
-    result = ImpliedVariance(method=method, days=days, rate=rate, **settings).compute(options)
+    result = ImpliedVariance(estimator=method, days=days, rate=rate, **settings).compute(options)
     if np.isnan(result["variance"].to_numpy()).all():
         reasons = ", ".join(count_flags(result["status"].to_numpy()))
         warn(f"No day has a {days:g}-day variance ({reasons}). expiry_days and expiry_variance show what is quoted.")

@@ -1,9 +1,10 @@
 """`vs.jump_diffusion`, and `vs.extend_jump_diffusion` for the days after a fit."""
 
-import json
+from collections.abc import Collection, Iterator
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import Field, PositiveInt
 
@@ -11,10 +12,22 @@ from volspill.errors import ConvergenceWarning, InputError, warn
 from volspill.kernels.jit import Array
 from volspill.kernels.jumps.model import DRIFT, KAPPA, LOG_SIZE, OFFSET, SIZE_SCALE
 from volspill.kernels.status import AFTER_LAST_FIT, BAD_VALUE, LONG_GAP, NO_DATA, NOT_CONVERGED
-from volspill.models.convergence import diagnose, is_poor, warn_if_poor
+from volspill.models.data.panel import day_numbers, markets_of, show_date
+from volspill.models.extension import extend
+from volspill.models.figures import Drawing, by_market, together
+from volspill.models.inference.convergence import diagnose, is_poor, warn_if_poor
+from volspill.models.inference.sampling import BLOCK_CELLS, Sampling, posterior
+from volspill.models.inference.seeding import random_stream
 from volspill.models.jumps.chain import Chain, adaptation_rate
 from volspill.models.jumps.filtering import Filter
-from volspill.models.jumps.observations import check_sample, group_sample, lay_out, observations, references
+from volspill.models.jumps.observations import (
+    check_given,
+    check_sample,
+    group_sample,
+    lay_out,
+    observations,
+    references,
+)
 from volspill.models.jumps.premia import (
     CARRIED,
     DAILY,
@@ -27,11 +40,9 @@ from volspill.models.jumps.premia import (
     month_coefficients,
 )
 from volspill.models.jumps.priors import JumpPriors, market_prior
-from volspill.models.panel import as_panel, day_numbers, markets_of, select_markets, show_date
-from volspill.models.premium import Sign
+from volspill.models.method import Inputs, Method, Role
+from volspill.models.premia.premium import Sign
 from volspill.models.results import inherit, join_markets, label
-from volspill.models.sampling import BLOCK_CELLS, Sampling, posterior
-from volspill.models.seeding import random_stream
 
 METHOD = "jump_diffusion"
 LOOKS_AHEAD = "known at the end of the fitted sample; rows flagged after_last_fit use no later data"
@@ -43,18 +54,40 @@ _DOUBTFUL_SHARE = 0.05  # of days; among thousands, a few look poor by chance
 Part = tuple[list[str], int]  # the markets fitted together, and the chain
 
 
-class JumpDiffusion(Sampling):
+class JumpDiffusion(Sampling, Method):
     """The settings of `jump_diffusion`, and its stages, which a study runs as separate tasks."""
 
-    level: float = Field(0.95, gt=0, lt=1)
+    kind = METHOD
+    inputs = {
+        "realized_variance": Role(),
+        "bipower_variation": Role(),
+        "implied_variance": Role(required=False),
+        "implied_volatility": Role(required=False),
+    }
+    variables = DAILY | UNDATED
+    headline = "vrp"
+    released_names = {"realized_variance": "rv", "bipower_variation": "bv", "measurement_errors": "errors"}
+
+    level: float = Field(default=0.95, gt=0, lt=1)
     covariance: Literal["full", "diagonal"] = "full"
-    errors: Literal["constant", "proportional"] = "constant"
-    jump_window: int | None = Field(None, ge=1, le=252)
+    measurement_errors: Literal["constant", "proportional"] = "constant"
+    jump_window: int | None = Field(default=None, ge=1, le=252)
     priors: JumpPriors = JumpPriors()
     sign: Sign = "implied_minus_realized"
     max_gap: PositiveInt = 14
 
-    def chain_parts(self, sample: xr.Dataset) -> list[Part]:
+    def check_inputs(self, given: Collection[str]) -> None:
+        check_given([self.released_names.get(role, role) for role in given])
+
+    def prepare(self, inputs: Inputs) -> xr.Dataset:
+        given = {self.released_names.get(role, role): inputs.get(role) for role in self.inputs}
+        return observations(given, self.covariance == "full")
+
+    def seconds(self, data: xr.Dataset) -> float:
+        markets = data.sizes["market"] if self.covariance == "full" else 1
+        return (self.burn_in + self.draws) * markets * (2e-4 + 1.2e-6 * data.sizes["date"])
+
+    def parts(self, sample: xr.Dataset) -> list[Part]:
         """Check the sample, and list its chains. With diagonal covariances each market has its own."""
         markets = markets_of(sample)
         groups = [markets] if self.covariance == "full" else [[market] for market in markets]
@@ -64,8 +97,9 @@ class JumpDiffusion(Sampling):
             raise InputError(f"The kept draws would take {needed / 1e9:.0f} GB. Use fewer markets, days or chains.")
         return [(group, chain) for group in groups for chain in range(self.chains)]
 
-    def run_chain(self, sample: xr.Dataset, markets: list[str], number: int) -> xr.Dataset:
+    def fit(self, sample: xr.Dataset, part: Part) -> xr.Dataset:
         """One chain's thinned draws."""
+        markets, number = part
         group, thinning = group_sample(sample, markets), self._thinning(sample)
         data = self._data(group, references(group))
         rng = random_stream(self.seed, METHOD, *markets, number)
@@ -93,8 +127,8 @@ class JumpDiffusion(Sampling):
             }
         )
 
-    def summarise(self, sample: xr.Dataset, chains: list[xr.Dataset]) -> xr.Dataset:
-        """The result, from the draws of the `chain_parts` in their order."""
+    def combine(self, sample: xr.Dataset, chains: list[xr.Dataset]) -> xr.Dataset:
+        """The result, from the draws of the `parts` in their order."""
         markets, daily, tables, ends, means = markets_of(sample), {}, [], [], []
         for index, market in enumerate(markets):
             first, column = (0, index) if self.covariance == "full" else (index * self.chains, 0)
@@ -120,7 +154,7 @@ class JumpDiffusion(Sampling):
         _report(result)
         return result
 
-    def filter_days(self, data: xr.Dataset, fit: xr.Dataset) -> xr.Dataset | None:
+    def extend(self, data: xr.Dataset, fit: xr.Dataset, sample_end: np.datetime64) -> xr.Dataset | None:
         """The dated variables of `fit` for the days of `data` after each market's last one in it."""
         results = {}
         for market in markets_of(fit):
@@ -152,7 +186,7 @@ class JumpDiffusion(Sampling):
         return 1 if self.sign == "implied_minus_realized" else -1
 
     def _data(self, group: xr.Dataset, means: Array) -> Array:
-        return lay_out(group, means, self.errors == "proportional", self.jump_window)
+        return lay_out(group, means, self.measurement_errors == "proportional", self.jump_window)
 
     def _bytes_a_draw(self, sample: xr.Dataset) -> int:
         return _BYTES_A_DAY * self.chains * int(sample["rv"].count())
@@ -179,13 +213,22 @@ class JumpDiffusion(Sampling):
         rv, bv, implied = (group[name].to_numpy()[rows, 0] for name in ("rv", "bv", "implied"))
         gaps = np.diff(day_numbers(dates), prepend=day_numbers(dates[:1]))[rows] > self.max_gap
         values = values | {"implied": implied, "status": status | gaps * LONG_GAP | (rv * bv == 0) * BAD_VALUE}
-        settings = {name: getattr(self, name) for name in JumpDiffusion.model_fields}
         ordered = {name: values[name] for name in DAILY}
-        result = label(METHOD, DAILY, ordered, {"date": dates[rows]}, settings, leading=("date",))
+        result = self.label(ordered, {"date": dates[rows]}, leading=("date",))
         for name in DAILY:
             if name.removesuffix("_lower").removesuffix("_upper") in SIGNED:
                 result[name].attrs["sign"] = self.sign
         return inherit(result, {"looks_ahead": LOOKS_AHEAD})
+
+    @classmethod
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        return super().tables(result.drop_vars(["last_mean", "last_covariance"], errors="ignore"))
+
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        yield together(result, ["vrp", "drp", "jrp"], "The variance risk premium and its diffusive and jump parts")
+        for name in ("drp", "jrp", "diffusive_variance", "jump_intensity"):
+            yield by_market(result, name)
 
 
 def _report(result: xr.Dataset) -> None:
@@ -226,13 +269,8 @@ def jump_diffusion(
     Example:
         >>> vs.jump_diffusion(rv=rv, bv=bv, implied_variance=iv, chains=4)[["vrp", "drp", "jrp"]]
     """
-    method = JumpDiffusion(**settings)
-    panels = _panels(rv, bv, implied_variance, implied_volatility)
-    sample = observations(panels, method.covariance == "full")
-    result = method.summarise(sample, [method.run_chain(sample, *part) for part in method.chain_parts(sample)])
-    for panel in panels.values():
-        inherit(result, panel.attrs)
-    return result
+    given = rv, bv, implied_variance, implied_volatility
+    return JumpDiffusion(**settings).run(**dict(zip(JumpDiffusion.inputs, given, strict=True)))
 
 
 def extend_jump_diffusion(
@@ -242,25 +280,6 @@ def extend_jump_diffusion(
 
     The series must include the fit's last day and, if it has a `jump_window`, that many days up to it.
     """
-    fit = fit.to_dataset() if isinstance(fit, xr.DataTree) else fit
-    if not isinstance(fit, xr.Dataset) or fit.attrs.get("method") != METHOD or "last_mean" not in fit:
+    if getattr(fit, "attrs", {}).get("method") != METHOD or "last_mean" not in fit:
         raise InputError("fit must be the whole result of jump_diffusion.")
-    settings = {name: fit.attrs[name] for name in JumpDiffusion.model_fields if name in fit.attrs}
-    method = JumpDiffusion(**settings | {"priors": json.loads(settings["priors"])})
-    fit = fit.isel(date=~(fit["status"].to_numpy() & AFTER_LAST_FIT).any(axis=1))
-    markets, panels = markets_of(fit), _panels(rv, bv, implied_variance, implied_volatility)
-    for name, panel in panels.items():
-        if panel.sizes["market"] > 1:  # a lone series may go by any name
-            panels[name] = select_markets(panel, markets, name)
-    later = method.filter_days(select_markets(observations(panels, method.covariance == "full"), markets), fit)
-    if later is None:
-        return fit
-    if later["date"][0] <= fit["date"][-1]:
-        raise InputError(f"The data add {show_date(later['date'].to_numpy()[0])} within the fit's sample. Fit again.")
-    dated = xr.concat([fit[list(DAILY)], later], "date", data_vars="all", coords="minimal", join="exact")
-    return fit.drop_dims("date").assign(dated.data_vars)[list(fit.data_vars)]
-
-
-def _panels(*series: Any) -> dict[str, xr.DataArray]:
-    given = zip(("rv", "bv", "implied_variance", "implied_volatility"), series, strict=True)
-    return {name: as_panel(data, name) for name, data in given if data is not None}
+    return extend(fit, rv=rv, bv=bv, implied_variance=implied_variance, implied_volatility=implied_volatility)

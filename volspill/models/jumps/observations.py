@@ -9,8 +9,8 @@ import xarray as xr
 from volspill.errors import InputError, warn
 from volspill.kernels.jit import Array
 from volspill.kernels.jumps.model import BV, DATA_ROWS, IV, RB, SIZE_SCALE, WEIGHT, V
-from volspill.models.panel import align, as_panel, markets_of, match_markets, refuse_degenerate
-from volspill.models.units import TRADING_DAYS, check_units
+from volspill.models.data.panel import align, as_panel, markets_of, match_markets, refuse_degenerate
+from volspill.models.data.units import TRADING_DAYS, check_units
 
 LEAST_DAYS, MOST_DAYS = 60, 25_000
 MOST_JOINT_MARKETS = 20

@@ -4,9 +4,9 @@ import numpy as np
 
 from volspill.kernels.jit import Array
 from volspill.kernels.jumps.model import DRIFT, KAPPA, LOG_SIZE, monthly
-from volspill.models.convergence import diagnostic_variables
+from volspill.models.inference.convergence import diagnostic_variables
+from volspill.models.inference.sampling import with_bands
 from volspill.models.results import Variable, status_variable
-from volspill.models.sampling import with_bands
 
 EQUATIONS = ("variance", "diffusive_price", "jump_price", "bv", "implied", "rv_less_bv")
 PARAMETERS = (

@@ -40,7 +40,7 @@ class JumpPriors(Settings):
     rv_less_bv_error: Multiple = 1.0
     diffusive_price_start: Multiple = 1.0
     jump_price_start: Multiple = 1.0
-    weight: float = Field(2.0, ge=1, le=1e6)
+    weight: float = Field(default=2.0, ge=1, le=1e6)
 
 
 class MarketPrior(NamedTuple):

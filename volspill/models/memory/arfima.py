@@ -17,12 +17,12 @@ from volspill.kernels.status import (
     SINGULAR,
     TOO_FEW_OBSERVATIONS,
 )
-from volspill.models.intervals import normal_reach, with_intervals
+from volspill.models.data.panel import as_panel, markets_of, select_markets, show_date
+from volspill.models.inference.intervals import normal_reach, with_intervals
 from volspill.models.memory.orders import LARGEST_ROOT, MOST_ROWS, ROWS_A_PARAMETER, Fit, fit_orders
-from volspill.models.memory.series import Series, each_series, unaligned
-from volspill.models.panel import as_panel, markets_of, select_markets, show_date
-from volspill.models.results import Variable, inherit, label, stacked, status_variable
-from volspill.settings import Settings
+from volspill.models.memory.series import Series, Unaligned, each_series
+from volspill.models.method import Inputs, Role
+from volspill.models.results import Variable, inherit, stacked, status_variable
 
 FEWEST_ROWS = 2 * ROWS_A_PARAMETER
 MOST_SEGMENTS = 200
@@ -47,14 +47,18 @@ VARIABLES = {
 }
 
 
-class Arfima(Settings):
+class Arfima(Unaligned):
     """The settings of `arfima`."""
 
-    max_ar: int = Field(2, ge=0, le=5)
-    max_ma: int = Field(2, ge=0, le=5)
+    kind = "arfima"
+    inputs = {"series": Role(), "segments": Role(required=False)}
+    variables = VARIABLES
+
+    max_ar: int = Field(default=2, ge=0, le=5)
+    max_ma: int = Field(default=2, ge=0, le=5)
     select: bool = True
     d_range: tuple[float, float] = (-0.5, 1.0)
-    level: float = Field(0.95, gt=0, lt=1)
+    level: float = Field(default=0.95, gt=0, lt=1)
 
     @field_validator("d_range")
     @classmethod
@@ -63,16 +67,18 @@ class Arfima(Settings):
             raise InputError("give the lowest and the highest d, in that order, from -0.5 to 1.5.")
         return bounds
 
-    def estimate(self, data: xr.Dataset) -> xr.Dataset:
-        """`data` is what `segmented` gives."""
+    def prepare(self, inputs: Inputs) -> xr.Dataset:
+        return segmented(super().prepare(inputs), inputs.get("segments"))
+
+    def seconds(self, data: xr.Dataset) -> float:
+        return 5e-9 * data.sizes["date"] ** 2 * data.sizes["market"] * (self.max_ar + 1) * (self.max_ma + 1)
+
+    def fit(self, data: xr.Dataset, part: Any) -> xr.Dataset:
         panel, segments = data["series"], data.get("segment")
         coords = {"market": markets_of(panel), "lag": np.arange(1, max(self.max_ar, self.max_ma, 1) + 1)}
-        settings = {name: getattr(self, name) for name in Arfima.model_fields}
         everyone = list(each_series(panel, FEWEST_ROWS, MOST_ROWS, "arfima"))
         if segments is None:
-            return label(
-                "arfima", VARIABLES, stacked([*map(self._one, everyone)]), coords, settings, panel, ("market",)
-            )
+            return self.label(stacked([*map(self._one, everyone)]), coords, panel, ("market",))
         numbers = np.arange(1, max(int(segments.max()), 1) + 1)
         results = []
         for series in everyone:
@@ -80,7 +86,7 @@ class Arfima(Settings):
             parts = [Series(series.market, series.dates[own == k], series.values[own == k]) for k in numbers]
             results.append(stacked([self._one(part) for part in parts]))
         coords["number"] = numbers
-        result = label("arfima", VARIABLES, stacked(results), coords, settings, panel, ("market", "number"))
+        result = self.label(stacked(results), coords, panel, ("market", "number"))
         return inherit(result, segments.attrs)
 
     def _one(self, series: Series) -> dict[str, Any]:
@@ -144,9 +150,8 @@ def _reported(fit: Fit) -> tuple[Array, Array]:
     return estimates, np.sqrt(fit.variance * np.einsum("ij,jk,ik->i", slopes, np.linalg.inv(fit.hessian), slopes))
 
 
-def segmented(data: Any, segments: Any) -> xr.Dataset:
+def segmented(prepared: xr.Dataset, segments: Any) -> xr.Dataset:
     """The `series`, and if there are segments, each observation's `segment`, checked. 0 stands for none."""
-    prepared = unaligned(data)
     if segments is None:
         return prepared
     panel = prepared["series"]
@@ -181,4 +186,4 @@ def arfima(data: Any, segments: Any = None, **settings: Any) -> xr.Dataset:
     Example:
         >>> vs.arfima(data, segments=vs.mean_shifts(data))["d"]
     """
-    return Arfima(**settings).estimate(segmented(data, segments))
+    return Arfima(**settings).run(series=data, segments=segments)

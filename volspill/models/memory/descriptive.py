@@ -1,6 +1,6 @@
 """`vs.describe`: descriptive statistics by named period."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,11 @@ import xarray as xr
 
 from volspill.kernels.jit import Array
 from volspill.kernels.status import NO_DATA, SINGULAR, TOO_FEW_OBSERVATIONS
-from volspill.models.by_period import ByPeriod
-from volspill.models.memory.series import unaligned
-from volspill.models.panel import markets_of
-from volspill.models.results import Variable, label, stacked, status_variable
+from volspill.models.data.by_period import ByPeriod
+from volspill.models.data.panel import markets_of
+from volspill.models.figures import Drawing, plain_figures
+from volspill.models.memory.series import Unaligned
+from volspill.models.results import Variable, stacked, status_variable
 
 _OWN = "units of the series"
 VARIABLES = {
@@ -30,18 +31,24 @@ VARIABLES = {
 }
 
 
-class Describe(ByPeriod):
+class Describe(ByPeriod, Unaligned):
     """The settings of `describe`."""
 
-    def estimate(self, data: xr.Dataset) -> xr.Dataset:
+    kind = "describe"
+    variables = VARIABLES
+
+    def fit(self, data: xr.Dataset, part: Any) -> xr.Dataset:
         panel = data["series"]
         inside = self.samples(data)
         tables = [stacked([_summary(column) for column in panel.to_numpy()[rows].T]) for rows in inside.values()]
         units = panel.attrs.get("units", _OWN)
         variables = {name: v._replace(units=units) if v.units == _OWN else v for name, v in VARIABLES.items()}
         coords = {"period": list(inside), "market": markets_of(panel)}
-        settings = self.recorded(Describe)
-        return label("describe", variables, stacked(tables), coords, settings, panel, ("period", "market"))
+        return self.label(stacked(tables), coords, panel, ("period", "market"), variables)
+
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        return plain_figures(result, ["mean"])
 
 
 def _summary(column: Array) -> dict[str, Any]:
@@ -78,5 +85,4 @@ def describe(data: Any, periods: Mapping[str, Any] | None = None) -> xr.Dataset:
     Example:
         >>> vs.describe(premia["premium"], {"crisis": ["2008-09-15", "2009-03-31"]})["mean"]
     """
-    given: dict[str, Any] = {"periods": periods or {}}
-    return Describe(**given).estimate(unaligned(data))
+    return Describe.call(locals())

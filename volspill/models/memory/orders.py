@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volspill.kernels.arfima import fit_arfima
 from volspill.kernels.jit import Array
+from volspill.kernels.memory.arfima import fit_arfima
 from volspill.kernels.status import NOT_CONVERGED, SINGULAR
 
 # The filters cost time in the square of the rows.

@@ -8,14 +8,14 @@ import xarray as xr
 from pydantic import Field
 
 from volspill.kernels.jit import Array
-from volspill.kernels.qu import qu_statistics
+from volspill.kernels.memory.qu import qu_statistics
+from volspill.kernels.memory.whittle import whittle_minimum
 from volspill.kernels.status import NOT_CONVERGED, SINGULAR
-from volspill.kernels.whittle import whittle_minimum
+from volspill.models.data.panel import markets_of
+from volspill.models.inference.seeding import random_stream
 from volspill.models.memory.orders import LARGEST_ROOT, MOST_ROWS, fit_orders
-from volspill.models.memory.series import LowFrequencies, Series, each_series, periodogram, unaligned
-from volspill.models.panel import markets_of
-from volspill.models.results import Variable, label, stacked, status_variable
-from volspill.models.seeding import random_stream
+from volspill.models.memory.series import LowFrequencies, Series, each_series, periodogram
+from volspill.models.results import Variable, stacked, status_variable
 
 SIGNIFICANCE = (0.1, 0.05, 0.025, 0.01)
 CRITICAL_VALUES = {0.02: (1.118, 1.252, 1.374, 1.517), 0.05: (1.022, 1.155, 1.277, 1.426)}  # Qu's, by trim
@@ -38,19 +38,22 @@ VARIABLES = {
 class QuTest(LowFrequencies):
     """The settings of `qu_test`."""
 
-    exponent: float = Field(0.7, gt=0, lt=1)
+    kind = "qu_test"
+    variables = VARIABLES
+
+    exponent: float = Field(default=0.7, gt=0, lt=1)
     trim: Literal[0.02, 0.05] = 0.02  # type: ignore[valid-type]
     prewhiten: bool = True
     seed: int = 0
 
-    def estimate(self, data: xr.Dataset) -> xr.Dataset:
+    def fit(self, data: xr.Dataset, part: Any) -> xr.Dataset:
         panel = data["series"]
         most = MOST_ROWS if self.prewhiten else MOST_UNFILTERED_ROWS
         name = "qu_test with prewhitening" if self.prewhiten else "qu_test"
         values = stacked([self._one(series) for series in each_series(panel, 50, most, name)])
         values["critical_value"] = np.array(CRITICAL_VALUES[self.trim])
         coords = {"market": markets_of(panel), "significance": SIGNIFICANCE}
-        return label("qu_test", VARIABLES, values, coords, self.recorded(QuTest), panel)
+        return self.label(values, coords, panel)
 
     def _one(self, series: Series) -> dict[str, float]:
         m = self.frequencies(series)
@@ -116,4 +119,4 @@ def qu_test(data: Any, **settings: Any) -> xr.Dataset:
     Example:
         >>> vs.qu_test(data, prewhiten=False)["p_value"]
     """
-    return QuTest(**settings).estimate(unaligned(data))
+    return QuTest(**settings).run(series=data)

@@ -1,5 +1,6 @@
 """`vs.long_memory`: estimates of the memory parameter d from the lowest frequencies."""
 
+from collections.abc import Collection
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -7,14 +8,14 @@ import xarray as xr
 from pydantic import Field, model_validator
 
 from volspill.errors import InputError
-from volspill.kernels.fractional import fractional_weights
 from volspill.kernels.jit import Array
+from volspill.kernels.memory.fractional import fractional_weights
+from volspill.kernels.memory.whittle import whittle_minimum
 from volspill.kernels.status import AT_BOUND, NONSTATIONARY, SINGULAR
-from volspill.kernels.whittle import whittle_minimum
-from volspill.models.intervals import normal_reach, with_intervals
-from volspill.models.memory.series import LowFrequencies, Series, each_series, periodogram, unaligned
-from volspill.models.panel import markets_of
-from volspill.models.results import Variable, label, stacked, status_variable
+from volspill.models.data.panel import markets_of
+from volspill.models.inference.intervals import normal_reach, with_intervals
+from volspill.models.memory.series import LowFrequencies, Series, each_series, periodogram
+from volspill.models.results import Variable, stacked, status_variable
 
 VARIABLES = {
     **with_intervals({"d": Variable((), "1", "order of fractional integration")}),
@@ -31,40 +32,45 @@ Mean = Literal["weighted", "sample", "first"]
 class LongMemory(LowFrequencies):
     """The settings of `long_memory`."""
 
-    method: Literal["gph", "local_whittle", "exact_local_whittle"] = "local_whittle"
+    kind = "long_memory"
+    variables = VARIABLES
+    released_names = {"estimator": "method"}
+
+    estimator: Literal["gph", "local_whittle", "exact_local_whittle"] = "local_whittle"
     mean: Mean = "weighted"
-    level: float = Field(0.95, gt=0, lt=1)
+    level: float = Field(default=0.95, gt=0, lt=1)
 
     @model_validator(mode="after")
     def _mean_applies(self) -> Self:
-        if self.mean != "weighted" and self.method != "exact_local_whittle":
-            raise InputError('mean only applies with method = "exact_local_whittle". Remove it.')
+        if self.mean != "weighted" and self.estimator != "exact_local_whittle":
+            raise InputError('mean only applies with estimator = "exact_local_whittle". Remove it.')
         return self
 
-    def estimate(self, data: xr.Dataset) -> xr.Dataset:
+    def unrecorded(self) -> Collection[str]:
+        return {*super().unrecorded(), "estimator", *(["mean"] * (self.estimator != "exact_local_whittle"))}
+
+    def fit(self, data: xr.Dataset, part: Any) -> xr.Dataset:
         panel = data["series"]
         values = stacked([self._one(series) for series in each_series(panel, 16, np.inf, "long_memory")])
-        settings = self.recorded(LongMemory)
-        settings["estimator"] = settings.pop("method")
-        if self.method != "exact_local_whittle":
-            del settings["mean"]
-        return label("long_memory", VARIABLES, values, {"market": markets_of(panel)}, settings, panel, ("market",))
+        return self.label(values, {"market": markets_of(panel)}, panel, ("market",), estimator=self.estimator)
 
     def _one(self, series: Series) -> dict[str, float]:
         m, rows = self.frequencies(series), len(series.values)
         standard = (series.values - series.values.mean()) / series.values.std()
         power, angles = periodogram(standard, m), 2 * np.pi * np.arange(1, m + 1) / rows
-        regressor = -2 * np.log(2 * np.sin(angles / 2) if self.method == "gph" else angles)
+        regressor = -2 * np.log(2 * np.sin(angles / 2) if self.estimator == "gph" else angles)
         regressor -= regressor.mean()
-        if not (power.min() if self.method == "gph" else power.max()) > 1e-25:  # nothing there but rounding
+        if not (power.min() if self.estimator == "gph" else power.max()) > 1e-25:  # nothing there but rounding
             d, status = np.nan, SINGULAR
-        elif self.method == "gph":
+        elif self.estimator == "gph":
             d, status = regressor @ np.log(power) / (regressor @ regressor), 0
-        elif self.method == "local_whittle":
+        elif self.estimator == "local_whittle":
             d, status = whittle_minimum(power)
         else:
             d, status = exact_local_whittle(standard, m, self.mean)
-        noise = np.pi**2 / 6 if self.method == "gph" else 1.0  # the variance of an ordinate's log, or of the ordinate
+        noise = (
+            np.pi**2 / 6 if self.estimator == "gph" else 1.0
+        )  # the variance of an ordinate's log, or of the ordinate
         error = np.sqrt(noise / (regressor @ regressor))
         reach = normal_reach(self.level) * error
         return {
@@ -122,4 +128,4 @@ def long_memory(data: Any, method: str = "local_whittle", **settings: Any) -> xr
         >>> vs.long_memory(data, method="local_whittle", bandwidth=52)["d"]
     """
     given: dict[str, Any] = {"method": method, **settings}
-    return LongMemory(**given).estimate(unaligned(data))
+    return LongMemory(**given).run(series=data)

@@ -1,7 +1,7 @@
 """Each market's own observations, and what the frequency-domain estimators share."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,8 +10,8 @@ from pydantic import Field
 from volspill.errors import InputError
 from volspill.kernels.jit import Array
 from volspill.kernels.status import LONG_GAP
-from volspill.models.panel import as_panel, markets_of, spans_gap, usual_max_gap
-from volspill.settings import Settings
+from volspill.models.data.panel import as_panel, markets_of, spans_gap, usual_max_gap
+from volspill.models.method import Inputs, Method
 
 
 class Series(NamedTuple):
@@ -26,12 +26,14 @@ class Series(NamedTuple):
         return LONG_GAP if spans[0] else 0
 
 
-def unaligned(data: Any) -> xr.Dataset:
-    """The panel as the variable `series`, on the dates that any market has."""
-    panel = as_panel(data).dropna("date", how="all")
-    if not panel.size:
-        raise InputError("The data has no values. Check its dates and markets.")
-    return xr.Dataset({"series": panel})
+class Unaligned(Method):
+    """A method that analyses each market alone, on its own dates."""
+
+    def prepare(self, inputs: Inputs) -> xr.Dataset:
+        panel = as_panel(inputs["series"]).dropna("date", how="all")
+        if not panel.size:
+            raise InputError("The data has no values. Check its dates and markets.")
+        return xr.Dataset({"series": panel})
 
 
 def each_series(panel: xr.DataArray, fewest: int, most: float, method: str) -> Iterator[Series]:
@@ -57,11 +59,11 @@ def periodogram(values: Array, bandwidth: int) -> Array:
     return np.abs(np.fft.rfft(values)[..., 1 : bandwidth + 1]) ** 2 / (2 * np.pi * values.shape[-1])
 
 
-class LowFrequencies(Settings):
+class LowFrequencies(Unaligned):
     """How many frequencies to use: `bandwidth`, or else the number of rows to the power `exponent`."""
 
-    bandwidth: int | None = Field(None, ge=4)
-    exponent: float = Field(0.5, gt=0, lt=1)
+    bandwidth: int | None = Field(default=None, ge=4)
+    exponent: float = Field(default=0.5, gt=0, lt=1)
 
     def frequencies(self, series: Series) -> int:
         rows = len(series.values)
@@ -73,6 +75,5 @@ class LowFrequencies(Settings):
             )
         return count
 
-    def recorded(self, own: type[Settings]) -> dict[str, Any]:
-        """The settings of the class `own` that bear on the result."""
-        return {name: getattr(self, name) for name in own.model_fields if not (name == "exponent" and self.bandwidth)}
+    def unrecorded(self) -> Collection[str]:
+        return ("exponent",) if self.bandwidth else ()

@@ -1,5 +1,6 @@
 """`vs.mean_shifts`: exact least-squares segmentation, with the number of segments by Lavielle's (2005) rule."""
 
+from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -8,12 +9,12 @@ from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from volspill.errors import InputError
 from volspill.kernels.jit import Array
-from volspill.kernels.segmentation import explained_squares
+from volspill.kernels.memory.segmentation import explained_squares
 from volspill.kernels.status import AT_BOUND
-from volspill.models.memory.series import Series, each_series, unaligned
-from volspill.models.panel import markets_of
-from volspill.models.results import Variable, label, looking_ahead, stacked, status_variable
-from volspill.settings import Settings
+from volspill.models.data.panel import markets_of
+from volspill.models.figures import Drawing, by_market
+from volspill.models.memory.series import Series, Unaligned, each_series
+from volspill.models.results import Variable, looking_ahead, stacked, status_variable
 
 # The search costs time in the square of the rows.
 MOST_ROWS = 50_000
@@ -32,11 +33,14 @@ VARIABLES = {
 }
 
 
-class MeanShifts(Settings):
+class MeanShifts(Unaligned):
     """The settings of `mean_shifts`."""
 
+    kind = "mean_shifts"
+    variables = VARIABLES
+
     threshold: PositiveFloat = 0.75
-    max_segments: int = Field(20, ge=3, le=200)
+    max_segments: int = Field(default=20, ge=3, le=200)
     min_length: PositiveInt = 10
     count: PositiveInt | None = None
 
@@ -46,7 +50,7 @@ class MeanShifts(Settings):
             raise InputError(f"count ({self.count}) is above max_segments ({self.max_segments}). Raise max_segments.")
         return self
 
-    def estimate(self, data: xr.Dataset) -> xr.Dataset:
+    def fit(self, data: xr.Dataset, part: Any) -> xr.Dataset:
         panel = data["series"]
         fewest = (self.count or 3) * self.min_length
         name = f"mean_shifts with min_length = {self.min_length}"
@@ -57,10 +61,7 @@ class MeanShifts(Settings):
             segment[present, column], fitted[present, column] = numbers + 1, values["mean"][column, numbers]
         coords = {"date": panel["date"].to_numpy(), "market": markets_of(panel)}
         coords["number"] = np.arange(1, self.max_segments + 1)
-        settings = {name: getattr(self, name) for name in MeanShifts.model_fields}
-        result = label(
-            "mean_shifts", VARIABLES, {"segment": segment, "fitted": fitted} | values, coords, settings, panel
-        )
+        result = self.label({"segment": segment, "fitted": fitted} | values, coords, panel)
         return looking_ahead(result, "known at the end of the sample", ("segment", "fitted"))
 
     def _one(self, series: Series) -> dict[str, Any]:
@@ -87,6 +88,10 @@ class MeanShifts(Settings):
 
     def _padded(self, values: Array, blank: Any) -> Array:
         return np.concatenate([values, np.full(self.max_segments - len(values), blank)])
+
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        yield by_market(result, "fitted")
 
 
 def lavielle_curvature(contrast: Array) -> Array:
@@ -121,4 +126,4 @@ def mean_shifts(data: Any, **settings: Any) -> xr.Dataset:
     Example:
         >>> vs.mean_shifts(data)["start"].sel(market="DE")
     """
-    return MeanShifts(**settings).estimate(unaligned(data))
+    return MeanShifts(**settings).run(series=data)

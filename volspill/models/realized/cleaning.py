@@ -7,8 +7,8 @@ from pydantic import Field
 
 from volspill.ingest.sessions import SECOND
 from volspill.ingest.ticks import RECORD_RULES, Records, Ticks
-from volspill.kernels.cleaning import SMALLEST_OUTLIER, activity, find_outliers, merge_stamps
 from volspill.kernels.jit import Array
+from volspill.kernels.realized.cleaning import SMALLEST_OUTLIER, activity, find_outliers, merge_stamps
 from volspill.settings import Settings
 
 RULES = ("outside_hours", *RECORD_RULES, "repeated_stamp", "crossed_quote", "wide_spread", "outlier")
@@ -22,8 +22,8 @@ _USUAL_BARS = SECOND * np.array([3600, 1800, 1200, 900, 600, 300, 180, 120, 60, 
 class Cleaning(Settings):
     """Zero turns a rule off."""
 
-    outlier_limit: float = Field(10, ge=0)  # in mean absolute deviations
-    spread_limit: float = Field(50, ge=0)  # in median spreads
+    outlier_limit: float = Field(default=10, ge=0)  # in mean absolute deviations
+    spread_limit: float = Field(default=50, ge=0)  # in median spreads
 
 
 class CleanDay(NamedTuple):

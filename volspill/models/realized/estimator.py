@@ -13,7 +13,7 @@ from volspill.ingest.sources import find_sources
 from volspill.ingest.tables import stream_frame, stream_table
 from volspill.ingest.tick_days import Opener
 from volspill.ingest.ticks import Symbol
-from volspill.models.realized.doubts import misplaced_hours, unusable
+from volspill.models.realized.data_checks import misplaced_hours, unusable
 from volspill.models.realized.measures import RealizedMeasures
 from volspill.models.realized.variance import RealizedVariance, valued_days
 
@@ -55,7 +55,7 @@ def realized_measures(
 
 def _add_nights(result: xr.Dataset, overnight: Literal["omit", "add"]) -> None:
     values = {role: result[role].to_numpy() for role in ("rv", "open", "close", "status")}
-    whole = RealizedVariance(overnight=overnight).estimate(valued_days(result["date"].to_numpy(), values))
+    whole = RealizedVariance(overnight=overnight).of_days(valued_days(result["date"].to_numpy(), values))
     valued = ~np.isnan(values["rv"])
     for name in ("overnight_return", "rv", "status") if overnight == "add" else ("overnight_return",):
         filled = values.get(name, np.full(len(valued), np.nan)).copy()

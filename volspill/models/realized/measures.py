@@ -1,7 +1,7 @@
 """The measures that one day's ticks give, with no look at any other day."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,7 @@ from volspill.ingest.sessions import DAY, MOST_PARTS, Schedule, TradingHours
 from volspill.ingest.tick_days import Opener, measure_days
 from volspill.ingest.ticks import Origin, Symbol, TickFormat, Ticks
 from volspill.ingest.timestamps import Length, nanoseconds
-from volspill.kernels.realized import (
+from volspill.kernels.realized.measures import (
     POWER_MEASURES,
     grid_returns,
     longest_silence,
@@ -23,8 +23,10 @@ from volspill.kernels.realized import (
     subsampled_variance,
 )
 from volspill.kernels.status import BAD_VALUE, LONG_GAP, MARKET_CLOSED, PAST_CALENDAR, TOO_FEW_OBSERVATIONS
+from volspill.models.estimator import Estimator
+from volspill.models.figures import Drawing, plain_figures
 from volspill.models.realized.cleaning import RULES, Cleaning, bar_length, clean_day
-from volspill.models.results import Variable, label, status_variable
+from volspill.models.results import Variable, status_variable
 
 _VARIANCE = "daily variance"
 VARIABLES = {
@@ -50,14 +52,24 @@ VARIABLES = {
 _RATIO_VARIANCE = math.pi**2 / 4 + math.pi - 5
 
 
-class RealizedMeasures(Cleaning, TradingHours, TickFormat):
+class RealizedMeasures(Cleaning, TradingHours, TickFormat, Estimator):
     """The settings of `realized_measures` and of the input `ticks`."""
 
+    result_name = "realized_measures"
+    variables = VARIABLES
+
     interval: Length = "5m"
-    subsamples: int = Field(5, ge=1, le=300)
-    min_observations: int = Field(10, ge=2)
+    subsamples: int = Field(default=5, ge=1, le=300)
+    min_observations: int = Field(default=10, ge=2)
     max_silence: Length = "30m"
     keep_returns: bool = True
+
+    def unrecorded(self) -> Collection[str]:
+        return {*TradingHours.model_fields, *TickFormat.model_fields, "keep_returns"}  # these may differ by market
+
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        return plain_figures(result, ["rv"])
 
     def most_returns(self) -> int:
         """Room for a 25-hour day, when the clocks go back, and for the breaks in any session."""
@@ -88,9 +100,7 @@ class RealizedMeasures(Cleaning, TradingHours, TickFormat):
                 f"The calendar {schedule.calendar} does not reach some of the dates. They get its usual hours, no "
                 "holidays, and the status past_calendar. Upgrade exchange_calendars, or set special_hours."
             )
-        shown = ("interval", "subsamples", "min_observations", "max_silence", *Cleaning.model_fields)
-        settings = {name: getattr(self, name) for name in shown}
-        return label("realized_measures", VARIABLES, values, coords, settings, leading=("date",))
+        return self.label(values, coords, leading=("date",))
 
     def _one_day(self, schedule: Schedule, day: int, origin: Origin, ticks: Ticks) -> dict[str, Any]:
         hours, past_calendar = schedule.session(day)

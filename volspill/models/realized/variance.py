@@ -11,11 +11,11 @@ from pydantic import Field, PositiveInt
 
 from volspill.errors import InputError
 from volspill.kernels.jit import Array
+from volspill.kernels.realized.truncation import continuous_variance
 from volspill.kernels.status import LONG_GAP, TOO_FEW_OBSERVATIONS
-from volspill.kernels.truncation import continuous_variance
-from volspill.models.panel import as_panel, day_numbers, markets_of, match_markets, show_date
-from volspill.models.results import Variable, inherit, join_markets, label, status_variable
-from volspill.settings import Settings
+from volspill.models.data.panel import as_panel, day_numbers, markets_of, match_markets, show_date
+from volspill.models.method import Inputs, Method, Recursive, Role, Timing, WholeSample
+from volspill.models.results import Variable, join_markets, status_variable
 
 ROLES = ("rv", "open", "close", "returns", "status")
 _LOOKS_AHEAD = "uses constants of the whole sample, known after its last date"
@@ -33,7 +33,7 @@ _VARIABLES = {
 }
 
 
-def trading_days(inputs: Mapping[str, xr.DataArray], market: str) -> xr.Dataset:
+def trading_days(inputs: Mapping[Any, xr.DataArray], market: str) -> xr.Dataset:
     """One market's `valued_days`."""
     dates = inputs["rv"]["date"].to_numpy()
     values = {role: data.sel(market=market).reindex(date=dates).to_numpy() for role, data in inputs.items()}
@@ -55,16 +55,42 @@ def valued_days(dates: Array, values: Mapping[str, Array]) -> xr.Dataset:
     return xr.Dataset(arrays, {"date": dates[usable]})
 
 
-class RealizedVariance(Settings):
+class RealizedVariance(Method):
     """The settings of `realized_variance`, and its computation for one market."""
+
+    kind = "realized_variance"
+    inputs = {
+        "measures": Role(required=False, stands_for=ROLES),
+        **{role: Role(required=role in ROLES[:3]) for role in ROLES},
+    }
+    variables = {
+        "rv": Variable((), "daily variance", "realized variance, with the overnight return as asked"),
+        **_VARIABLES,
+    }
+    per_market = True
 
     overnight: Literal["omit", "add", "scale"] = "omit"
     sample: Literal["expanding", "whole_sample"] = "expanding"
     min_days: PositiveInt = 20
-    truncation: float = Field(3, gt=0)
+    truncation: float = Field(default=3, gt=0)
     max_gap: PositiveInt = 14
 
-    def estimate(self, days: xr.Dataset) -> xr.Dataset:
+    def timing(self) -> Timing:
+        return WholeSample("always") if self.sample == "whole_sample" else Recursive()
+
+    def prepare(self, inputs: Inputs) -> xr.Dataset:
+        series = as_inputs(inputs)
+        if self.sample == "whole_sample":
+            return xr.Dataset(dict(zip(series, xr.align(*series.values(), join="left"), strict=True)))
+        return trading_days(series, markets_of(series["rv"])[0])
+
+    def compute(self, data: xr.Dataset, rows: Array) -> xr.Dataset:
+        return self.of_days(data).isel(date=rows)
+
+    def fit(self, sample: xr.Dataset, part: Any) -> xr.Dataset:
+        return join_markets({market: self.of_days(trading_days(sample, market)) for market in markets_of(sample)})
+
+    def of_days(self, days: xr.Dataset) -> xr.Dataset:
         """The results on every one of a market's `valued_days`."""
         dates, rv, status = days["date"].to_numpy(), days["rv"].to_numpy(), days["status"].to_numpy().copy()
         night, gaps = np.full(len(rv), np.nan), days["skips"].to_numpy().copy()
@@ -83,10 +109,7 @@ class RealizedVariance(Settings):
             values |= {"continuous_variance": continuous, "jump_variance": jumps}
             status |= flags
         variables = _VARIABLES | {"rv": Variable((), "daily variance", _RV_NAMES[self.overnight])}
-        settings = {name: getattr(self, name) for name in RealizedVariance.model_fields}
-        result = label(
-            "realized_variance", variables, values | {"status": status}, {"date": dates}, settings, leading=("date",)
-        )
+        result = self.label(values | {"status": status}, {"date": dates}, leading=("date",), variables=variables)
         fitted = [
             "continuous_variance",
             "jump_variance",
@@ -95,10 +118,6 @@ class RealizedVariance(Settings):
         for name in set(fitted) & set(values) if self.sample == "whole_sample" else ():
             result.attrs["looks_ahead"] = result[name].attrs["looks_ahead"] = _LOOKS_AHEAD
         return result
-
-    def estimate_markets(self, inputs: Mapping[str, xr.DataArray]) -> xr.Dataset:
-        markets = markets_of(inputs["rv"])
-        return join_markets({market: self.estimate(trading_days(inputs, market)) for market in markets})
 
     def _scale(self, rv: Array, night: Array, counted: Array) -> Array:
         """Raczko's (2015) constant proportion: 1 + the squared overnight returns over the realized variances."""
@@ -160,8 +179,7 @@ def realized_variance(measures: Any, **settings: Any) -> xr.Dataset:
         raise InputError("measures must hold rv, open and close, as the result of realized_measures does.")
     if getattr(measures, "attrs", {}).get("overnight", "omit") != "omit":
         raise InputError('rv holds the overnight return already. Compute the measures with overnight = "omit".')
-    inputs = as_inputs({role: measures[role] for role in ROLES if role in measures})
-    return inherit(method.estimate_markets(inputs), inputs["rv"].attrs)
+    return method.run(**as_inputs({role: measures[role] for role in ROLES if role in measures}))
 
 
 def _from_frame(frame: pd.DataFrame | pl.DataFrame) -> dict[str, xr.DataArray]:

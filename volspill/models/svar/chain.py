@@ -5,8 +5,8 @@ import xarray as xr
 from pydantic import Field
 
 from volspill.kernels.jit import Array
-from volspill.kernels.svar import Scales, advance
-from volspill.models.sampling import Sampling
+from volspill.kernels.svar.sampler import Scales, advance
+from volspill.models.inference.sampling import Sampling
 from volspill.settings import Settings
 
 _SWEEPS_A_CALL = 100  # a kernel cannot be interrupted
@@ -15,10 +15,10 @@ _SWEEPS_A_CALL = 100  # a kernel cannot be interrupted
 class Prior(Settings):
     """Standard deviations of normal priors about zero, for standardised series. A drift's prior is half-normal."""
 
-    coefficient: float = Field(1.0, ge=1e-6, le=100)  # of each coefficient on the first date
-    coefficient_drift: float = Field(0.5, ge=1e-6, le=100)  # of the s.d. of its change over the whole sample
-    log_variance: float = Field(5.0, ge=1e-6, le=100)  # of a shock's log variance on the first date
-    volatility_drift: float = Field(0.5, ge=1e-6, le=5)  # of the s.d. of its change from one row to the next
+    coefficient: float = Field(default=1.0, ge=1e-6, le=100)  # of each coefficient on the first date
+    coefficient_drift: float = Field(default=0.5, ge=1e-6, le=100)  # of the s.d. of its change over the whole sample
+    log_variance: float = Field(default=5.0, ge=1e-6, le=100)  # of a shock's log variance on the first date
+    volatility_drift: float = Field(default=0.5, ge=1e-6, le=5)  # of the s.d. of its change from one row to the next
 
     def scales(self, rows: int, stochastic: bool) -> Scales:
         drift = self.volatility_drift if stochastic else 0.0

@@ -1,20 +1,22 @@
 """`vs.tvp_svar`: a structural VAR in closing order, with drifting coefficients and stochastic volatility."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import Field, PositiveInt
 
 from volspill.errors import InputError
 from volspill.kernels.jit import Array
 from volspill.kernels.status import AFTER_LAST_FIT, NOT_CONVERGED
-from volspill.models.closing import check_order, doubt_order
-from volspill.models.convergence import warn_if_poor
-from volspill.models.panel import (
+from volspill.models.connectedness.display import spillover_figures, spillover_tables
+from volspill.models.data.market_order import check_order, doubt_order
+from volspill.models.data.panel import (
     align,
     as_panel,
+    described,
     markets_of,
     refuse_degenerate,
     require_markets,
@@ -22,36 +24,45 @@ from volspill.models.panel import (
     show_date,
     usual_max_gap,
 )
-from volspill.models.results import label, looking_ahead
-from volspill.models.sampling import Sampling
-from volspill.models.seeding import random_stream
-from volspill.models.svar import dated, undated
+from volspill.models.figures import Drawing, by_market, by_pair
+from volspill.models.inference.convergence import warn_if_poor
+from volspill.models.inference.sampling import Sampling
+from volspill.models.inference.seeding import random_stream
+from volspill.models.method import Inputs, Method
+from volspill.models.results import looking_ahead
+from volspill.models.svar import parameters as undated
+from volspill.models.svar import paths as dated
 from volspill.models.svar.chain import Prior, run_chain
-from volspill.models.svar.dated import MOST_PROPAGATED, DatedSummary
-from volspill.models.svar.doubts import doubt_wild_values, row_status
+from volspill.models.svar.data_checks import doubt_wild_values, row_status
 from volspill.models.svar.equations import Units, regression
 from volspill.models.svar.later_days import filter_days
-from volspill.models.svar.undated import Draws, diagnostics, parameters
+from volspill.models.svar.parameters import Draws, diagnostics, parameters
+from volspill.models.svar.paths import MOST_PROPAGATED, DatedSummary
+from volspill.models.tables import latest
 
 VARIABLES = dated.VARIABLES | undated.VARIABLES
 FEWEST_KEPT = 100  # draws of a chain, below which thinning to save memory would spoil the bands
 
 
-class TVPSVAR(Sampling):
-    """The settings of `tvp_svar`, and its stages: `checked`, `sample_part` for each of `part_names`, `pool`."""
+class TVPSVAR(Sampling, Method):
+    """The settings of `tvp_svar`, and its stages. Each chain of each equation is a part."""
 
-    lags: int = Field(1, ge=1, le=100)
+    kind = "tvp_svar"
+    variables = VARIABLES
+    headline = "total"
+
+    lags: int = Field(default=1, ge=1, le=100)
     volatility: Literal["stochastic", "constant"] = "stochastic"
     order: list[str] | None = None
     prior: Prior = Prior()
-    horizon: int = Field(10, ge=1, le=100)
+    horizon: int = Field(default=10, ge=1, le=100)
     identification: Literal["cholesky", "generalized"] = "cholesky"
     max_gap: PositiveInt | None = None
     memory: PositiveInt = 1_000  # megabytes, for the kept draws and the result
 
-    def checked(self, data: Any) -> xr.DataArray:
+    def prepare(self, inputs: Inputs) -> xr.Dataset:
         """The aligned panel in closing order."""
-        panel = as_panel(data)
+        panel = as_panel(inputs["series"])
         markets = markets_of(panel)
         require_markets(panel, "The structural VAR")
         check_order(self.order, markets)
@@ -59,10 +70,15 @@ class TVPSVAR(Sampling):
             panel = select_markets(panel, self.order)
         elif not panel.attrs.get("simulated"):
             doubt_order(markets)
-        return align(panel)
+        return xr.Dataset({"series": align(described(panel))})
 
-    def part_names(self, panel: xr.DataArray) -> list[tuple[int, int]]:
-        """The (receiver, chain) of each task for a `checked` panel, or the reason why it cannot be fitted."""
+    def seconds(self, data: xr.Dataset) -> float:
+        regressors = data.sizes["market"] * self.lags
+        return 1e-9 * (self.burn_in + self.draws) * data.sizes["date"] * (110 + 15 * regressors + regressors**2)
+
+    def parts(self, sample: xr.Dataset) -> list[Any]:
+        """The (receiver, chain) of each task, or the reason why the sample cannot be fitted."""
+        panel = sample["series"]
         rows, markets = panel.shape
         if rows < (needed := self.lags + max(20, 3 * markets * self.lags)):
             raise InputError(
@@ -73,16 +89,17 @@ class TVPSVAR(Sampling):
         self._within_memory(panel)
         return [(receiver, chain) for receiver in range(markets) for chain in range(self.chains)]
 
-    def sample_part(self, panel: xr.DataArray, receiver: int, chain: int) -> xr.Dataset:
+    def fit(self, sample: xr.Dataset, part: Any) -> xr.Dataset:
         """One chain of one market's equation. Equations share no parameter, so each is sampled alone."""
+        panel, (receiver, chain) = sample["series"], part
         values = panel.to_numpy()
         y, x = regression(Units.of(values).standardise(values), receiver, self.lags)
         rng = random_stream(self.seed, "tvp_svar", markets_of(panel)[receiver], chain)
         prior = self.prior.scales(len(y), self.volatility == "stochastic")
         return run_chain(rng, y, x, prior, self._within_memory(panel))
 
-    def pool(self, panel: xr.DataArray, parts: list[xr.Dataset]) -> xr.Dataset:
-        """The result, from the parts in the order of `part_names`."""
+    def combine(self, sample: xr.Dataset, parts: list[xr.Dataset]) -> xr.Dataset:
+        panel = sample["series"]
         equations = [parts[first : first + self.chains] for first in range(0, len(parts), self.chains)]
         draws = Draws(
             [[part["paths"].to_numpy() for part in chains] for chains in equations],
@@ -97,20 +114,24 @@ class TVPSVAR(Sampling):
         poor = warn_if_poor("the structural VAR", fixed, remedy)
         values["status"] |= row_status(panel, self.lags, max_gap) | poor * NOT_CONVERGED
 
-        settings = {name: getattr(self, name) for name in TVPSVAR.model_fields} | {
+        found = {
             "order": markets_of(panel),
             "max_gap": max_gap,
             "thin": kept.thin,
             "kept": kept.kept,
-            "series": panel.attrs.get("long_name", panel.name),
+            "series": panel.attrs.get("long_name"),
             "sample": f"{show_date(dates[0])} to {show_date(dates[-1])}",
         }
-        result = self._label(values | fixed, panel, dates[self.lags :], settings)
+        result = self._label(values | fixed, panel, dates[self.lags :], found)
         known = f"known once the data of {show_date(dates[-1])}, the sample's last date, are known"
         return looking_ahead(result, known, result.data_vars)
 
-    def continue_fit(self, panel: xr.DataArray, fit: xr.Dataset, first: int) -> xr.Dataset:
-        """The dated variables for the rows of a `checked` panel from `first`, the row after the `fit`'s sample."""
+    def extend(self, data: xr.Dataset, fit: xr.Dataset, sample_end: np.datetime64) -> xr.Dataset:
+        panel, first = data["series"], int((data["date"].to_numpy() <= sample_end).sum())
+        if first < self.lags:
+            raise InputError(
+                f"The data must include the fit's last {self.lags} days, which are the first new day's lags."
+            )
         dates = panel["date"].to_numpy()[first:]
         means, roots = filter_days(panel.to_numpy()[first - self.lags :], fit, self.lags)
         # Every day has the same normal numbers, so that its bands move with the data and not by chance.
@@ -146,7 +167,21 @@ class TVPSVAR(Sampling):
         coords = {"date": dates, "lag": np.arange(self.lags + 1), "horizon": np.arange(self.horizon)}
         coords |= {"path": paths, "other_path": paths}
         coords |= dict.fromkeys(("market", "receiver", "source"), panel["market"].to_numpy())
-        return label("tvp_svar", VARIABLES, values, coords, attrs, panel)
+        return self.label(values, coords, panel, **attrs)
+
+    @classmethod
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        yield from spillover_tables(result)
+        yield from super().tables(result.drop_vars(["last_mean", "last_covariance"], errors="ignore"))
+
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        yield by_pair(result, "coefficient", "lag", "Coefficients by lag; lag 0 is the same day")
+        when, last = latest(result)
+        yield by_pair(last, "contagion", title=f"Pure-contagion responses {when}")
+        yield by_pair(last, "response", title=f"Impulse responses {when}")
+        yield by_market(result, "volatility")
+        yield from spillover_figures(result)
 
 
 def tvp_svar(
@@ -182,6 +217,4 @@ def tvp_svar(
         >>> fit = vs.tvp_svar(returns, lags=1, order=["JP", "DE", "US"])
         >>> fit["coefficient"].sel(lag=0, receiver="US", source="DE")
     """
-    model = TVPSVAR(lags=lags, draws=draws, burn_in=burn_in, seed=seed, order=order, **settings)
-    panel = model.checked(data)
-    return model.pool(panel, [model.sample_part(panel, *part) for part in model.part_names(panel)])
+    return TVPSVAR(lags=lags, draws=draws, burn_in=burn_in, seed=seed, order=order, **settings).run(series=data)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from volspill.kernels.jit import Array
-from volspill.models.long_run import block_length, spread
+from volspill.models.inference.long_run import block_length, spread
 
 
 class Estimates(NamedTuple):

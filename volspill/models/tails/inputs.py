@@ -9,9 +9,9 @@ import xarray as xr
 
 from volspill.errors import InputError
 from volspill.kernels.jit import Array
-from volspill.models.panel import as_panel, markets_of, match_markets, show_date
+from volspill.models.data.panel import as_panel, markets_of, match_markets, show_date
+from volspill.models.data.units import check_units
 from volspill.models.results import inherited
-from volspill.models.units import check_units
 
 _THIRD_DIMS = {"tail_measure": "moneyness", "returns": "interval"}
 _UNNAMED = "series"

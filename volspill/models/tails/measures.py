@@ -1,6 +1,6 @@
 """`vs.option_tails`: deep out-of-the-money prices at a short, constant maturity, and their tail measures."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,11 @@ import xarray as xr
 from pydantic import Field, field_validator
 
 from volspill.errors import warn
-from volspill.kernels.option_filters import FILTERS
+from volspill.kernels.implied.option_filters import FILTERS
 from volspill.models.implied.chains import Chains, ChainSettings
 from volspill.models.implied.decay import decay_prices
 from volspill.models.implied.variance import ImpliedVariance
-from volspill.models.results import Variable, count_flags, label, status_variable
+from volspill.models.results import Variable, count_flags, status_variable
 from volspill.models.tails.inputs import check_levels
 
 _LEVEL = ("moneyness",)
@@ -28,13 +28,15 @@ VARIABLES = {
     "variance": Variable((), "annualised variance", "implied variance at the same maturity"),
     "status": status_variable(),
 }
-_RECORDED = {"days", "rate", "quote_time", "expiry_time", "expiry_times", "expiries", "min_days", "min_delta"}
 
 
 class OptionTails(ChainSettings):
     """The settings of `option_tails`, and its computation."""
 
-    days: float = Field(14, ge=1, le=365)
+    result_name = "option_tails"
+    variables = VARIABLES
+
+    days: float = Field(default=14, ge=1, le=365)
     moneyness: tuple[float, ...] = (0.9, 0.9125, 0.925, 1.075, 1.0875, 1.1)
 
     @field_validator("moneyness")
@@ -43,13 +45,16 @@ class OptionTails(ChainSettings):
         check_levels(np.array(levels))
         return tuple(sorted(levels))
 
+    def unrecorded(self) -> Collection[str]:
+        return {*super().unrecorded(), "moneyness"}
+
     def usual_filters(self) -> Sequence[str]:
         """The paper's, without the one on delta, which removes the very strikes that a tail needs."""
         return [name for name in FILTERS if name != "delta"]
 
     def estimate(self, chains: Chains) -> xr.Dataset:
         decay = decay_prices(chains, np.array(self.moneyness), self.days)
-        total = ImpliedVariance(method="carr_wu", days=self.days).estimate(chains)
+        total = ImpliedVariance(estimator="carr_wu", days=self.days).estimate(chains)
         values = {
             "tail_measure": decay.price * 365 / self.days,  # eq. 11 and 12
             "price": decay.price,
@@ -62,10 +67,8 @@ class OptionTails(ChainSettings):
             "variance": total["variance"].to_numpy(),
             "status": np.bitwise_or.reduce(decay.status, axis=1) | total["status"].to_numpy(),
         }
-        settings = self.model_dump(mode="json", include=_RECORDED)
-        settings["filters"] = ", ".join(self.active_filters()) or "none"
         coords = {"date": chains.dates, "moneyness": self.moneyness}
-        return label("option_tails", VARIABLES, values, coords, settings, leading=("date",))
+        return self.label(values, coords, leading=("date",), **self.as_table(include={"rate"}))
 
 
 def option_tails(options: Any, days: float = 14, rate: Any = 0.0, **settings: Any) -> xr.Dataset:

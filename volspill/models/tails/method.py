@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
@@ -11,13 +11,12 @@ from pydantic import Field, field_validator
 from volspill.errors import InputError
 from volspill.kernels.jit import Array
 from volspill.kernels.status import AFTER_LAST_FIT
-from volspill.models.panel import markets_of
-from volspill.models.periods import Frequency, in_complete_period
-from volspill.models.results import Variable, inherit, label, looking_ahead
+from volspill.models.data.panel import markets_of
+from volspill.models.method import Inputs, Method, Refit, Timing, WholeSample
+from volspill.models.results import Variable, inherit, looking_ahead
 from volspill.models.tails.gmm import Estimates
 from volspill.models.tails.inputs import gather
 from volspill.models.tails.pareto import SIDES, ParetoTail, jump_size
-from volspill.settings import Settings
 
 Values = dict[str, Array]
 BY_SIDE = ("market", "side")
@@ -26,18 +25,16 @@ _SUFFIXES = {"": "", "_std_error": "standard error of ", "_lower": "lower bound 
 _LOOKS_AHEAD = "uses tail parameters fitted to the whole sample: known at its end, and rewritten by each refit"
 
 
-class TailMethod(Settings):
+class TailMethod(Method):
     """Settings common to the tail estimators. Subclasses give `parameters` and `daily`."""
 
-    left: float = Field(0.9, gt=0, lt=1)
-    right: float = Field(1.1, gt=1, le=100)
-    jump_sizes: tuple[float, ...] = Field((-0.2, -0.1, -0.075, 0.075, 0.1, 0.2), min_length=1, max_length=100)
-    level: float = Field(0.95, gt=0, lt=1)
-    refit: Frequency | Literal["always"] = "always"
+    left: float = Field(default=0.9, gt=0, lt=1)
+    right: float = Field(default=1.1, gt=1, le=100)
+    jump_sizes: tuple[float, ...] = Field(default=(-0.2, -0.1, -0.075, 0.075, 0.1, 0.2), min_length=1, max_length=100)
+    level: float = Field(default=0.95, gt=0, lt=1)
+    refit: Refit = "always"
 
-    method: ClassVar[str]
     series: ClassVar[tuple[str, ...]]  # the first one's dates are those of the result
-    variables: ClassVar[Mapping[str, Variable]]
     unfitted: ClassVar[tuple[str, ...]] = ()  # variables that use no later data
 
     @field_validator("jump_sizes")
@@ -55,30 +52,22 @@ class TailMethod(Settings):
     def daily(self, data: xr.Dataset, fit: Values) -> Values:
         """The dated variables on every row of `data`, given the undated ones."""
 
-    def estimate(self, sample: xr.Dataset) -> xr.Dataset:
+    def timing(self) -> Timing:
+        return WholeSample(self.refit)
+
+    def prepare(self, inputs: Inputs) -> xr.Dataset:
+        return gather({name: inputs[name] for name in self.series})
+
+    def fit(self, sample: xr.Dataset, part: Any) -> xr.Dataset:
         fit = self.parameters(sample)
         return self._labelled(sample, self.daily(sample, fit), sample["listed"].to_numpy(), fit)
 
-    def later_days(self, data: xr.Dataset, fit: xr.Dataset, sample_end: np.datetime64) -> xr.Dataset:
+    def extend(self, data: xr.Dataset, fit: xr.Dataset, sample_end: np.datetime64) -> xr.Dataset:
         """The days after `sample_end`, priced with the parameters in `fit`."""
         undated = {str(name): array.to_numpy() for name, array in fit.data_vars.items() if "date" not in array.dims}
         values = self.daily(data, undated)
         values["status"] = values["status"] | AFTER_LAST_FIT
         return self._labelled(data, values, data["listed"].to_numpy() & (data["date"].to_numpy() > sample_end), {})
-
-    def run(self, *series: Any) -> xr.Dataset:
-        """The result for the inputs named by `self.series`, as a study would store it."""
-        data = gather(dict(zip(self.series, series, strict=True)))
-        dates = data["date"].to_numpy()
-        size = len(dates) if self.refit == "always" else int(in_complete_period(dates, self.refit).sum())
-        if not size:
-            raise InputError(f'refit = "{self.refit}" needs data for one whole such period. Add data, or use "always".')
-        result = self.estimate(data.isel(date=slice(size)))
-        if size < len(dates):
-            later = self.later_days(data, result, dates[size - 1])
-            dated = xr.concat([result[list(later.data_vars)], later], "date", data_vars="all")
-            result = result.drop_dims("date").assign(dated.data_vars)
-        return inherit(result, data.attrs)
 
     def unit_variances(self, tails: Sequence[Sequence[ParetoTail]]) -> Array:
         """The variance (market, side) beyond `left` and `right` of one jump a year from each tail."""
@@ -105,14 +94,13 @@ class TailMethod(Settings):
     def _labelled(self, data: xr.Dataset, daily: Values, rows: Array, fit: Values) -> xr.Dataset:
         dates = data["date"].to_numpy()[rows]
         coords = {"date": dates, "market": markets_of(data), "side": SIDES, "jump_size": self.jump_sizes}
-        own = next(cls for cls in type(self).__mro__ if "method" in vars(cls) and issubclass(cls, TailMethod))
-        settings = {name: getattr(self, name) for name in own.model_fields}
         values = {name: array[rows] for name, array in daily.items()} | fit
-        result = label(self.method, self.variables, values, coords, settings)
+        result = self.label(values, coords)
         for name in values:
-            if "sign" in settings and name.endswith(("premium", "fear_index")):
-                result.variables[name].attrs["sign"] = settings["sign"]
-        return looking_ahead(result, _LOOKS_AHEAD, [name for name in values if name not in self.unfitted])
+            if "sign" in result.attrs and name.endswith(("premium", "fear_index")):
+                result.variables[name].attrs["sign"] = result.attrs["sign"]
+        looking_ahead(result, _LOOKS_AHEAD, [name for name in values if name not in self.unfitted])
+        return inherit(result, data.attrs)
 
 
 def declare_parameters(parameters: Mapping[str, tuple[str, str]]) -> dict[str, Variable]:

@@ -6,9 +6,9 @@ import numpy as np
 
 from volspill.errors import InputError
 from volspill.kernels.jit import Array
+from volspill.models.data.units import TRADING_DAYS
 from volspill.models.tails.gmm import Estimates, jacobian, summarise
 from volspill.models.tails.pareto import ParetoTail, jump_size
-from volspill.models.units import TRADING_DAYS
 
 MIN_OPTION_DAYS = 20
 MIN_JUMPS = 50

@@ -1,7 +1,7 @@
 """`vs.physical_tails`: the jump tails of intraday returns."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,7 +12,10 @@ from pydantic import Field, PositiveInt
 from volspill.errors import warn
 from volspill.kernels.jit import Array
 from volspill.kernels.status import FLOORED, LONG_GAP, NO_DATA
-from volspill.models.panel import markets_of, spans_gap
+from volspill.models.data.panel import markets_of, spans_gap
+from volspill.models.data.units import TRADING_DAYS
+from volspill.models.figures import Drawing, by_market
+from volspill.models.method import Role
 from volspill.models.results import Variable, status_variable
 from volspill.models.tails.gmm import Estimates
 from volspill.models.tails.method import (
@@ -26,7 +29,6 @@ from volspill.models.tails.method import (
 )
 from volspill.models.tails.moments import fit_return_tail
 from volspill.models.tails.pareto import ParetoTail
-from volspill.models.units import TRADING_DAYS
 
 PARAMETERS = {
     "physical_shape": ("1", "generalized Pareto shape of intraday jumps"),
@@ -52,13 +54,18 @@ _MOSTLY_JUMPS = 0.1  # the largest diffusive share that passes without a warning
 class PhysicalTails(TailMethod):
     """The settings of `physical_tails`, and its computation."""
 
-    jump_threshold: float = Field(0.006, gt=0, lt=0.2)
-    horizon: int = Field(10, ge=1, le=252)
+    jump_threshold: float = Field(default=0.006, gt=0, lt=0.2)
+    horizon: int = Field(default=10, ge=1, le=252)
     max_gap: PositiveInt = 14
 
-    method: ClassVar[str] = "physical_tails"
+    kind = "physical_tails"
     series: ClassVar[tuple[str, ...]] = ("returns", "continuous_variance")
-    variables: ClassVar[Mapping[str, Variable]] = VARIABLES
+    inputs = dict.fromkeys(series, Role())
+    variables = VARIABLES
+
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        yield by_market(result, "physical_intensity")
 
     def parameters(self, sample: xr.Dataset) -> Values:
         self.refuse_inside(math.exp(-self.jump_threshold), math.exp(self.jump_threshold), "jump_threshold")
@@ -138,4 +145,4 @@ def physical_tails(*, returns: Any, continuous_variance: Any, **settings: Any) -
     Example:
         >>> vs.physical_tails(returns=returns, continuous_variance=cv, jump_threshold=0.003)["physical_shape"]
     """
-    return PhysicalTails(**settings).run(returns, continuous_variance)
+    return PhysicalTails(**settings).run(returns=returns, continuous_variance=continuous_variance)

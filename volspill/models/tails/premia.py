@@ -1,13 +1,15 @@
 """`vs.tail_premia`: the variance premium split into its two tails and the rest, and the investor fear index."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
 
 from volspill.kernels.status import NO_DATA
-from volspill.models.premium import Premium, Sign
+from volspill.models.figures import Drawing, by_market, together
+from volspill.models.method import Role
+from volspill.models.premia.premium import Premium, Sign
 from volspill.models.results import Variable
 from volspill.models.tails.method import DAILY, Values
 from volspill.models.tails.physical import PhysicalTails
@@ -31,15 +33,26 @@ class TailPremia(RiskNeutralTails, PhysicalTails):
 
     sign: Sign = "implied_minus_realized"
 
-    method: ClassVar[str] = "tail_premia"
+    kind = "tail_premia"
     series: ClassVar[tuple[str, ...]] = (
         *RiskNeutralTails.series,
         *PhysicalTails.series,
         "implied_variance",
         "realized_variance",
     )
-    variables: ClassVar[Mapping[str, Variable]] = {**VARIABLES, **RiskNeutralTails.variables, **PhysicalTails.variables}
+    inputs = dict.fromkeys(
+        ("tail_measure", "implied_variance", "returns", "realized_variance", "continuous_variance"), Role()
+    )
+    headline = "fear_index"
+    variables = {**VARIABLES, **RiskNeutralTails.variables, **PhysicalTails.variables}
     unfitted: ClassVar[tuple[str, ...]] = ("premium", "implied", "realized")
+
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        yield by_market(result, "fear_index")
+        parts = ["left_premium", "right_premium", "twice_truncated_premium"]
+        yield together(result, parts, "The premium's parts: falls, rises and the rest")
+        yield by_market(result, "risk_neutral_intensity")
 
     def parameters(self, sample: xr.Dataset) -> Values:
         return RiskNeutralTails.parameters(self, sample) | PhysicalTails.parameters(self, sample)
@@ -65,8 +78,8 @@ class TailPremia(RiskNeutralTails, PhysicalTails):
         values: Values = {name: np.full(shape, np.nan) for name in ("premium", "implied", "realized")}
         values["status"] = np.full(shape, NO_DATA)
         for market in range(shape[1]):
-            legs = method.legs({name: data[name][:, [market]] for name in ("implied_variance", "realized_variance")})
-            result = method.estimate(legs, method.rows(legs))
+            legs = method.prepare({name: data[name][:, [market]] for name in ("implied_variance", "realized_variance")})
+            result = method.compute(legs, method.rows(legs))
             rows = np.searchsorted(data["date"].to_numpy(), result["date"].to_numpy())
             for name, array in values.items():
                 array[rows, market] = result[name].to_numpy()
@@ -102,4 +115,5 @@ def tail_premia(
         >>> vs.tail_premia(tail_measure=data["tail_measure"], implied_variance=data["implied_variance"],
         ...     returns=data["returns"], realized_variance=data["rv"], continuous_variance=data["variance"])
     """
-    return TailPremia(**settings).run(tail_measure, returns, continuous_variance, implied_variance, realized_variance)
+    given = tail_measure, implied_variance, returns, realized_variance, continuous_variance
+    return TailPremia(**settings).run(**dict(zip(TailPremia.inputs, given, strict=True)))

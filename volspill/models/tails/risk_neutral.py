@@ -1,13 +1,15 @@
 """`vs.risk_neutral_tails`: the jump tails that deep out-of-the-money options price."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
 
 from volspill.kernels.status import NO_DATA
-from volspill.models.panel import markets_of
+from volspill.models.data.panel import markets_of
+from volspill.models.figures import Drawing, by_market
+from volspill.models.method import Role
 from volspill.models.results import Variable, status_variable
 from volspill.models.tails.method import (
     BY_SIDE,
@@ -42,9 +44,14 @@ VARIABLES = declare_parameters(PARAMETERS) | {
 class RiskNeutralTails(TailMethod):
     """The settings of `risk_neutral_tails`, and its computation."""
 
-    method: ClassVar[str] = "risk_neutral_tails"
+    kind = "risk_neutral_tails"
     series: ClassVar[tuple[str, ...]] = ("tail_measure",)
-    variables: ClassVar[Mapping[str, Variable]] = VARIABLES
+    inputs = dict.fromkeys(series, Role())
+    variables = VARIABLES
+
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        yield by_market(result, "risk_neutral_intensity")
 
     def parameters(self, sample: xr.Dataset) -> Values:
         measures, levels = _by_side(sample)
@@ -98,4 +105,4 @@ def risk_neutral_tails(tail_measure: Any, **settings: Any) -> xr.Dataset:
     Example:
         >>> vs.risk_neutral_tails(vs.option_tails("options/*.csv", rate=0.02))["risk_neutral_jumps_beyond"]
     """
-    return RiskNeutralTails(**settings).run(tail_measure)
+    return RiskNeutralTails(**settings).run(tail_measure=tail_measure)

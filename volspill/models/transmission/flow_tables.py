@@ -8,7 +8,7 @@ import xarray as xr
 
 from volspill.errors import InputError, suggest
 from volspill.kernels.jit import Array
-from volspill.models.by_period import WHOLE
+from volspill.models.data.by_period import WHOLE
 
 _STAR_LEVELS = (0.1, 0.05, 0.01)
 

@@ -1,6 +1,6 @@
 """`vs.flow_regressions`: fund flows on a source market's premia (section 6 of Hattori, Shim and Sugihara 2018)."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,16 @@ from pydantic import Field
 from volspill.errors import InputError, suggest
 from volspill.kernels.jit import Array
 from volspill.kernels.status import SINGULAR, TOO_FEW_OBSERVATIONS
-from volspill.models.by_period import CALM, WHOLE, as_regime, calm_on, covered_days, enough_rows
-from volspill.models.panel import as_panel, markets_of, require_dates, select_markets, spacing
-from volspill.models.results import Variable, gathered, label, status_variable
-from volspill.models.side_series import named_panels, own_columns, refuse_twice
-from volspill.models.transmission.flow_tables import entries
+from volspill.models.data.by_period import CALM, WHOLE, as_regime, calm_on, covered_days, enough_rows
+from volspill.models.data.controls import named_panels, own_columns, refuse_twice
+from volspill.models.data.panel import as_panel, markets_of, require_dates, select_markets, spacing
+from volspill.models.figures import Dots, Drawing
+from volspill.models.method import Inputs, Role
+from volspill.models.results import Variable, gathered, status_variable
+from volspill.models.tables import titled
+from volspill.models.transmission.flow_tables import entries, flow_summary, flow_table
 from volspill.models.transmission.regression import (
+    CONTROLS,
     SPARE_ROWS,
     Regression,
     independent,
@@ -45,15 +49,21 @@ VARIABLES = {
 class FlowRegressions(Regression):
     """The settings of `flow_regressions`, and its computation."""
 
+    kind = "flow_regressions"
+    inputs = {**CONTROLS, "flows": Role(side=True), "premia": Role(many=True, side=True)}
+    variables = VARIABLES
+
     source: str | None = None
     destinations: dict[str, str] = {}
     own_premium: bool = True
-    lags: int = Field(0, ge=0, le=52)
-    flow_lags: int = Field(0, ge=0, le=52)
+    lags: int = Field(default=0, ge=0, le=52)
+    flow_lags: int = Field(default=0, ge=0, le=52)
 
-    def arrange(self, flows: Any, premia: Any, controls: Any, local_controls: Any, regime: Any) -> xr.Dataset:
+    def prepare(self, inputs: Inputs) -> xr.Dataset:
         """The flows, and the `regressors` (date, premium, term, flow) as means over each flow's week or month."""
-        panel = as_panel(flows, "flows").dropna("date", how="all")
+        panel, premia = as_panel(inputs["flows"], "flows").dropna("date", how="all"), inputs["premia"]
+        if isinstance(premia, xr.Dataset | xr.DataTree):
+            premia = {name: premia[name] for name in (*PREMIA, "premium") if name in premia} or premia
         dates, names = panel["date"].to_numpy(), markets_of(panel)
         require_dates(dates, "A flow regression")
         enough_rows(WHOLE, len(dates), 2 + SPARE_ROWS, "the flows")
@@ -86,7 +96,7 @@ class FlowRegressions(Regression):
         own = by_premium(["" if market == source and self.lags else market for market in markets], 1)
         if self.own_premium and not np.isnan(own).all():
             terms.append(("own premium, lag 1", "control", own))
-        found = self.control_series(controls, local_controls, markets)
+        found = self.control_series(inputs, markets)
         terms += [(side.name, "control", means(side.panel, lag, side.name)[:, None]) for side, lag in found]
         labels, kinds, blocks = zip(*terms, strict=True)
         refuse_twice([*labels, "constant"], "terms")
@@ -97,7 +107,7 @@ class FlowRegressions(Regression):
             "premium": np.array(list(panels), object),
             "term": np.array(labels, object),
         }
-        if (regime := as_regime(regime)) is not None:
+        if (regime := as_regime(inputs.get("regime"))) is not None:
             variables[CALM] = (("date", "flow"), _calm_periods(regime, markets, source, dates, frequency))
         data = gathered(variables, panel, *panels.values(), *(side.panel for side, _ in found), regime)
         return data.assign_attrs(source=source, frequency=frequency, sign=shared_sign(panels))
@@ -113,7 +123,7 @@ class FlowRegressions(Regression):
             select_markets(panel, [source], f'The premium "{name}"')
         return source
 
-    def estimate(self, data: xr.Dataset) -> xr.Dataset:
+    def fit(self, data: xr.Dataset, part: Any) -> xr.Dataset:
         samples, kinds, terms = self.samples(data), data["kinds"].to_numpy(), data["term"].to_numpy()
         models = {name: np.isin(kinds, ["", *own]) for name, own in MODELS.items() if set(own) <= set(kinds)}
         coords = {"period": list(samples), "model": list(models), "term": [*terms, "constant"]}
@@ -142,8 +152,8 @@ class FlowRegressions(Regression):
                     for name, value in self._fit(flows[rows, f], own[rows], used & included, subject, period).items():
                         values[name][p, m, q, f] = value
         values["entry"] = entries(values["coefficient"], values["t_statistic"], values["p_value"])
-        settings = self.recorded(FlowRegressions) | {key: data.attrs[key] for key in ("source", "frequency", "sign")}
-        return label("flow_regressions", VARIABLES, {n: values[n] for n in VARIABLES}, coords, settings, data, _LEADING)
+        found = {key: data.attrs[key] for key in ("source", "frequency", "sign")}
+        return self.label({name: values[name] for name in VARIABLES}, coords, data, _LEADING, **found)
 
     def _fit(self, flow: Array, terms: Array, used: Array, subject: str, period: str) -> dict[str, Any]:
         from scipy.special import stdtr
@@ -167,6 +177,21 @@ class FlowRegressions(Regression):
             "adjusted_r_squared": fit.adjusted_r_squared,
             "observations": len(flow),
         }
+
+    @classmethod
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        yield titled(flow_summary(result), "Flows on which each premium is significant, full sample, by period")
+        for period in result["period"].to_numpy():
+            cells = f"{VARIABLES['entry'].long_name}, {'full sample' if period == WHOLE else f'period {period}'}"
+            for model in result["model"].to_numpy():
+                yield titled(flow_table(result, period, model), f"Flows on each premium, model {model}: {cells}")
+            for premium in result["premium"].to_numpy():
+                yield titled(flow_table(result, period, premium=premium), f"Every term for {premium}: {cells}")
+
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        title = "t statistic of the premium in each flow's regression"
+        yield Dots(result["t_statistic"].isel(term=0, drop=True), "flow", title=title)
 
 
 def period_means(panel: xr.DataArray, firsts: Array, lasts: Array) -> Array:
@@ -215,7 +240,5 @@ def flow_regressions(
     Example:
         >>> vs.flow_table(vs.flow_regressions(flows, {"vrp": vrp, "drp": drp, "jrp": jrp}, source="US"))
     """
-    if isinstance(premia, xr.Dataset | xr.DataTree):
-        premia = {name: premia[name] for name in (*PREMIA, "premium") if name in premia} or premia
     method = FlowRegressions(**settings)
-    return method.estimate(method.arrange(flows, premia, controls, local_controls, regime))
+    return method.run(flows=flows, premia=premia, controls=controls, local_controls=local_controls, regime=regime)

@@ -1,6 +1,7 @@
 """`vs.granger`: Wald tests of whether one market's series helps to explain another's."""
 
 import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,11 @@ import xarray as xr
 
 from volspill.kernels.jit import Array
 from volspill.kernels.status import SINGULAR, TOO_FEW_OBSERVATIONS
-from volspill.models.panel import as_panel, markets_of
-from volspill.models.results import Variable, label, status_variable
-from volspill.models.transmission.regression import Fit, independent
+from volspill.models.data.panel import markets_of
+from volspill.models.figures import Drawing, HeatMap
+from volspill.models.method import Role
+from volspill.models.results import Variable, status_variable
+from volspill.models.transmission.regression import CONTROLS, Fit, independent
 from volspill.models.transmission.system import System
 
 TESTS = ("lags", "lags_and_same_day")
@@ -27,9 +30,13 @@ VARIABLES = {
 class Granger(System):
     """The settings of `granger`, and its computation."""
 
+    kind = "granger"
+    inputs = {**CONTROLS, "series": Role()}
+    variables = VARIABLES
+
     pairwise: bool = False
 
-    def estimate(self, data: xr.Dataset) -> xr.Dataset:
+    def fit(self, data: xr.Dataset, part: Any) -> xr.Dataset:
         series, markets = data["series"].to_numpy(), markets_of(data)
         n, width = len(markets), 2 if self.pairwise else len(markets)
         samples = list(self.system_samples(data, 2 + self.lags * width))
@@ -55,7 +62,12 @@ class Granger(System):
             "status": status,
         }
         coords = dict(zip(_DIMS, ([sample.period for sample in samples], TESTS, markets, markets), strict=True))
-        return label("granger", VARIABLES, values, coords, self.recorded(Granger), data)
+        return self.label(values, coords, data)
+
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        note = "A small value, drawn dark, says that the source helps to predict the receiver."
+        yield HeatMap(result["p_value"], "receiver", "source", note=note)
 
 
 def _wald(fit: Fit, tested: Array) -> tuple[float, float]:
@@ -87,5 +99,4 @@ def granger(
     Example:
         >>> vs.granger(premia)["p_value"].sel(period="all", test="lags", source="US")
     """
-    method = Granger(**settings)
-    return method.estimate(method.arrange_system(as_panel(data), controls, local_controls, regime))
+    return Granger(**settings).run(series=data, controls=controls, local_controls=local_controls, regime=regime)

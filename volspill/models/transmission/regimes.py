@@ -1,6 +1,5 @@
 """`vs.regimes`: the two-state model of implied variance in Appendix C of Hattori, Shim and Sugihara (2018)."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,10 @@ from pydantic import Field
 from volspill.errors import ConvergenceWarning, InputError, warn
 from volspill.kernels.jit import Array
 from volspill.kernels.status import LONG_GAP, NO_DATA, NOT_CONVERGED
-from volspill.models.by_period import CALM, Average, averaged
-from volspill.models.panel import as_panel, day_numbers, markets_of, usual_max_gap
-from volspill.models.results import Variable, label, looking_ahead, status_variable
-from volspill.settings import Settings
+from volspill.models.data.by_period import CALM, Average, averaged
+from volspill.models.data.panel import as_panel, day_numbers, markets_of, usual_max_gap
+from volspill.models.method import Inputs, Method
+from volspill.models.results import Variable, looking_ahead, status_variable
 
 FEWEST_ROWS = 30
 _DATED, _STATES = ("date", "market"), ("market", "regime")
@@ -30,14 +29,30 @@ VARIABLES = {
 }
 
 
-class Regimes(Settings):
+class Regimes(Method):
     """The settings of `regimes`, and its computation."""
 
-    average: Average = "weekly"
-    cutoff: float = Field(0.5, gt=0, lt=1)
+    kind = "regimes"
+    variables = VARIABLES
 
-    def fit_market(self, panel: xr.DataArray, market: str) -> xr.Dataset:
+    average: Average = "weekly"
+    cutoff: float = Field(default=0.5, gt=0, lt=1)
+
+    def prepare(self, inputs: Inputs) -> xr.Dataset:
+        return xr.Dataset({"series": averaged(as_panel(inputs["series"]), self.average)})
+
+    def seconds(self, data: xr.Dataset) -> float:
+        return 0.1 + 3e-4 * data.sizes["date"]
+
+    def parts(self, sample: xr.Dataset) -> list[Any]:
+        return markets_of(sample)
+
+    def combine(self, sample: xr.Dataset, parts: list[xr.Dataset]) -> xr.Dataset:
+        return xr.concat(parts, "market", data_vars="all", join="exact")
+
+    def fit(self, sample: xr.Dataset, market: str) -> xr.Dataset:
         """The result for one market, on the dates of the whole panel."""
+        panel = sample["series"]
         column, dates = panel.to_numpy()[:, markets_of(panel).index(market)], panel["date"].to_numpy()
         known = ~np.isnan(column)
         series = column[known]
@@ -70,13 +85,8 @@ class Regimes(Settings):
         }
         columns = {name: own[:, None] for name, own in zip(VARIABLES, (*dated, calm, status), strict=False)}
         coords = {"date": dates, "market": [market], "regime": ["low", "high"]}
-        settings = {name: getattr(self, name) for name in Regimes.model_fields}
-        result = label("regimes", VARIABLES, columns | {k: [v] for k, v in values.items()}, coords, settings, panel)
+        result = self.label(columns | {k: [v] for k, v in values.items()}, coords, panel)
         return looking_ahead(result, "known at the end of the sample", ("probability", "filtered_probability", CALM))
-
-
-def side_by_side(results: Sequence[xr.Dataset]) -> xr.Dataset:
-    return xr.concat(results, "market", data_vars="all", join="exact")
 
 
 def _best_fit(series: Array) -> tuple[Any, bool]:
@@ -113,6 +123,4 @@ def regimes(data: Any, **settings: Any) -> xr.Dataset:
     Example:
         >>> vs.regimes(iv**2)["low_volatility"]
     """
-    method = Regimes(**settings)
-    panel = averaged(as_panel(data), method.average)
-    return side_by_side([method.fit_market(panel, market) for market in markets_of(panel)])
+    return Regimes(**settings).run(series=data)

@@ -9,11 +9,18 @@ from pydantic import Field, model_validator
 
 from volspill.errors import AlignmentWarning, InputError, suggest, warn
 from volspill.kernels.jit import Array
-from volspill.models.by_period import WHOLE, ByPeriod
-from volspill.models.long_run import newey_west_lags
-from volspill.models.side_series import SideSeries, side_series
+from volspill.models.data.by_period import WHOLE, ByPeriod
+from volspill.models.data.controls import SideSeries, side_series
+from volspill.models.inference.long_run import newey_west_lags
+from volspill.models.method import Inputs, Role
 
 Errors = Literal["robust", "hac", "classical"]
+# Controls are common to every equation, or local to the market of one.
+CONTROLS = {
+    "controls": Role(required=False, many=True, side=True),
+    "local_controls": Role(required=False, many=True, side=True),
+    "regime": Role(required=False, side=True),
+}
 SPARE_ROWS = 10  # the fewest rows that a regression needs beyond its coefficients
 
 
@@ -27,21 +34,21 @@ class Fit(NamedTuple):
 class Regression(ByPeriod):
     """`lagged` names the controls that enter one row back."""
 
+    released_names = {"standard_errors": "errors"}
+
     lagged: list[str] = []
-    errors: Errors = "robust"
-    hac_lags: int | None = Field(None, ge=0, le=1000)
+    standard_errors: Errors = "robust"
+    hac_lags: int | None = Field(default=None, ge=0, le=1000)
 
     @model_validator(mode="after")
     def _lags_need_hac(self) -> Self:
-        if self.hac_lags is not None and self.errors != "hac":
-            raise InputError(f'hac_lags has no effect on {self.errors} errors. Set errors = "hac", or leave it out.')
+        if self.hac_lags is not None and (errors := self.standard_errors) != "hac":
+            raise InputError(f'hac_lags has no effect on {errors} errors. Set standard_errors = "hac", or remove it.')
         return self
 
-    def control_series(
-        self, controls: Any, local_controls: Any, markets: Sequence[str]
-    ) -> list[tuple[SideSeries, int]]:
+    def control_series(self, inputs: Inputs, markets: Sequence[str]) -> list[tuple[SideSeries, int]]:
         """Each control, named as its term, with its lag."""
-        found = side_series(controls, local_controls, markets, "controls")
+        found = side_series(inputs.get("controls"), inputs.get("local_controls"), markets, "controls")
         groups = [series.group for series in found]
         for name in self.lagged:
             if name not in groups:
@@ -53,7 +60,7 @@ class Regression(ByPeriod):
         ]
 
     def error_lags(self, rows: int) -> int:
-        if self.errors != "hac":
+        if self.standard_errors != "hac":
             return 0
         return newey_west_lags(rows) if self.hac_lags is None else min(self.hac_lags, rows - 1)
 
@@ -61,7 +68,7 @@ class Regression(ByPeriod):
         """Least squares. Robust errors are White's or Newey and West's, times n / (n - k)."""
         from statsmodels.regression.linear_model import OLS
 
-        options: dict[str, Any] = {"cov_type": "nonrobust" if self.errors == "classical" else "HC1"}
+        options: dict[str, Any] = {"cov_type": "nonrobust" if self.standard_errors == "classical" else "HC1"}
         if lags := self.error_lags(len(outcome)):
             options = {"cov_type": "HAC", "cov_kwds": {"maxlags": lags, "use_correction": True}}
         scales = np.linalg.norm(regressors, axis=0)  # premia near 0.01 stand beside flows in millions

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from volspill.kernels.jit import Array
-from volspill.models.long_run import newey_west
+from volspill.models.inference.long_run import newey_west
 
 
 class Equations(NamedTuple):

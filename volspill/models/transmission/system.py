@@ -1,17 +1,18 @@
 """The equations of a VAR with exogenous controls, on the rows of each period."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from pydantic import Field
 
 from volspill.kernels.jit import Array
-from volspill.models.by_period import WHOLE, enough_rows, gap_status, lagged_columns, with_regime
-from volspill.models.panel import align, day_numbers, markets_of, refuse_degenerate, require_markets
+from volspill.models.data.by_period import WHOLE, enough_rows, gap_status, lagged_columns, with_regime
+from volspill.models.data.controls import require_same_axis
+from volspill.models.data.panel import align, as_panel, day_numbers, markets_of, refuse_degenerate, require_markets
+from volspill.models.method import Inputs
 from volspill.models.results import gathered
-from volspill.models.side_series import require_same_axis
 from volspill.models.transmission.regression import SPARE_ROWS, Regression, usable_terms, warn_of_lost_rows
 
 
@@ -29,24 +30,25 @@ class Sample(NamedTuple):
 class System(Regression):
     """`carry_days` is how long a control keeps its last value, as over its own holidays."""
 
-    lags: int = Field(2, ge=1, le=60)
-    carry_days: int = Field(7, ge=0, le=400)
+    lags: int = Field(default=2, ge=1, le=60)
+    carry_days: int = Field(default=7, ge=0, le=400)
 
-    def arrange_system(self, panel: xr.DataArray, controls: Any, local_controls: Any, regime: Any) -> xr.Dataset:
+    def prepare(self, inputs: Inputs) -> xr.Dataset:
         """The aligned `series`, and `controls` (date, term, market) as each market's equation takes them."""
+        panel = as_panel(inputs["series"])
         require_markets(panel, "A VAR")
         panel = align(panel)
         dates, markets = panel["date"].to_numpy(), markets_of(panel)
         enough_rows(WHOLE, len(dates), self.lags + 2 + SPARE_ROWS)
         refuse_degenerate(panel)
-        found = self.control_series(controls, local_controls, markets)
+        found = self.control_series(inputs, markets)
         values = np.full((len(dates), len(found), len(markets)), np.nan)
         for k, (series, lag) in enumerate(found):
             require_same_axis(series.panel, series.name, panel)
             values[lag:, k] = self._last_known(series.panel, dates[: len(dates) - lag])
         terms = np.array([series.name for series, _ in found], object)
         variables = {"series": panel, "controls": (("date", "term", "market"), values), "term": terms}
-        return with_regime(gathered(variables, panel, *(series.panel for series, _ in found)), regime)
+        return with_regime(gathered(variables, panel, *(series.panel for series, _ in found)), inputs.get("regime"))
 
     def _last_known(self, panel: xr.DataArray, dates: Array) -> Array:
         days, wanted = day_numbers(panel["date"].to_numpy()), day_numbers(dates)

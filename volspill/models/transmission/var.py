@@ -1,7 +1,7 @@
 """`vs.transmission_var`: a VAR with exogenous controls in closing order, and its impulse responses."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -10,13 +10,15 @@ from pydantic import Field
 from volspill.errors import InputError, suggest
 from volspill.kernels.jit import Array
 from volspill.kernels.status import EXPLOSIVE, SINGULAR, TOO_FEW_OBSERVATIONS
-from volspill.models.closing import check_order, closing_order, doubt_order
 from volspill.models.comovement.measures import Level
-from volspill.models.intervals import normal_reach, with_intervals
-from volspill.models.panel import align, as_panel, markets_of, require_dates, select_markets
-from volspill.models.results import Variable, inherited, label, status_variable
-from volspill.models.side_series import named_panels, require_same_axis
-from volspill.models.transmission.regression import Errors, independent, shared_sign
+from volspill.models.data.controls import named_panels, require_same_axis
+from volspill.models.data.market_order import check_order, closing_order, doubt_order
+from volspill.models.data.panel import align, as_panel, markets_of, require_dates, select_markets
+from volspill.models.figures import Drawing, Lines, band_of
+from volspill.models.inference.intervals import normal_reach, with_intervals
+from volspill.models.method import Inputs, Role
+from volspill.models.results import Variable, inherited, status_variable
+from volspill.models.transmission.regression import CONTROLS, Errors, independent, shared_sign
 from volspill.models.transmission.responses import (
     classical_covariance,
     fit_equations,
@@ -47,16 +49,27 @@ VARIABLES = {
 class TransmissionVAR(System):
     """The settings of `transmission_var`, and its computation."""
 
+    kind = "transmission_var"
+    inputs = {**CONTROLS, "series": Role(), "swap": Role(required=False, many=True, side=True)}
+    variables = VARIABLES
+    market_keys = ("calendar",)
+
     order: list[str] | None = None
     calendars: dict[str, str] = {}
-    sources: list[str] | None = Field(None, min_length=1)
-    horizon: int = Field(10, ge=1, le=250)
-    errors: Errors = "hac"
+    sources: list[str] | None = Field(default=None, min_length=1)
+    horizon: int = Field(default=10, ge=1, le=250)
+    standard_errors: Errors = "hac"
     level: Level = 0.95
 
-    def arrange(self, series: Any, swap: Any, controls: Any, local_controls: Any, regime: Any) -> xr.Dataset:
+    def for_markets(self, tables: Mapping[str, Mapping[str, Any]]) -> Self:
+        """If every market has a calendar, those give the closing order."""
+        calendars = {market: table.get("calendar") for market, table in tables.items()}
+        is_settled = self.order or self.calendars or not all(calendars.values())
+        return self if is_settled else self.model_copy(update={"calendars": calendars})
+
+    def prepare(self, inputs: Inputs) -> xr.Dataset:
         """The system's data, with the series of each variant on the dates that all variants have."""
-        panel, swaps = as_panel(series), named_panels(swap, "swap")
+        panel, swaps = as_panel(inputs["series"]), named_panels(inputs.get("swap"), "swap")
         markets = markets_of(panel)
         self._check(markets, swaps)
         sign = shared_sign({"the series": panel} | swaps)
@@ -65,7 +78,7 @@ class TransmissionVAR(System):
             own.assign_coords(market=[f"{name} of {m}" for m in markets_of(own)]) for name, own in replaced.items()
         ]
         joint = align(xr.concat([panel, *extra], "market", join="outer"))
-        data = self.arrange_system(panel.sel(date=joint["date"]), controls, local_controls, regime)
+        data = super().prepare({**inputs, "series": panel.sel(date=joint["date"])})
         variants = np.repeat(data["series"].to_numpy()[:, None], 1 + len(swaps), axis=1)
         for v, own in enumerate(replaced.values(), 1):
             variants[:, v, [markets.index(market) for market in markets_of(own)]] = own.sel(date=joint["date"])
@@ -99,7 +112,7 @@ class TransmissionVAR(System):
             raise InputError(f'swap "{name}" has {", ".join(markets_of(swap))}, and none of the markets. Rename it.')
         return select_markets(swap, list(dict.fromkeys(sources)), f'swap "{name}"')
 
-    def estimate(self, data: xr.Dataset) -> xr.Dataset:
+    def fit(self, data: xr.Dataset, part: Any) -> xr.Dataset:
         data = select_markets(data, self._closing_order(data))
         markets, variants = markets_of(data), data["variants"].to_numpy()
         samples = list(self.system_samples(data, 1 + (self.lags + 1) * len(markets)))
@@ -124,8 +137,8 @@ class TransmissionVAR(System):
         values["observations"] = values["observations"].astype(np.int64)
         if not data.sizes["term"]:
             del values["control_coefficient"]
-        settings = self.recorded(TransmissionVAR) | {"order": markets} | {k: data.attrs[k] for k in ("swapped", "sign")}
-        return label("transmission_var", VARIABLES, values, coords, settings, data, leading)
+        found = {key: data.attrs[key] for key in ("swapped", "sign")}
+        return self.label(values, coords, data, leading, order=markets, **found)
 
     def _closing_order(self, data: xr.Dataset) -> list[str]:
         markets = markets_of(data)
@@ -146,7 +159,7 @@ class TransmissionVAR(System):
         if not all(independent(np.hstack([own, outcomes]), "the VAR", sample.period) for own in regressors):
             return {"status": SINGULAR}
         fit = fit_equations(outcomes, regressors, self.lags)
-        classical = self.errors == "classical"
+        classical = self.standard_errors == "classical"
         covariance = classical_covariance(fit) if classical else robust_covariance(fit, self.error_lags(len(outcomes)))
         response, error = impulse_responses(fit, covariance, self.horizon)
         margin, root = normal_reach(self.level) * error, fit.largest_root()
@@ -164,6 +177,11 @@ class TransmissionVAR(System):
             "largest_root": root,
             "status": sample.status | EXPLOSIVE * (root >= 1),
         }
+
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        title = "Impulse responses to a shock of one standard deviation in the source"
+        yield Lines(result["response"], "variant", "receiver", band_of(result, "response"), title=title)
 
 
 def transmission_var(
@@ -196,4 +214,4 @@ def transmission_var(
         >>> vs.transmission_var(vrp, order=["JP", "EU", "US"], swap={"jrp": jrp}, sources=["US"])["response"]
     """
     method = TransmissionVAR(**settings)
-    return method.estimate(method.arrange(data, swap, controls, local_controls, regime))
+    return method.run(series=data, swap=swap, controls=controls, local_controls=local_controls, regime=regime)

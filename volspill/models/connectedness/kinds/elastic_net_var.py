@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from volspill.kernels.elastic_net import elastic_net_fits
+from volspill.kernels.connectedness.elastic_net import elastic_net_fits
 from volspill.kernels.jit import Array
 from volspill.models.connectedness.penalised import Penalised, Shrunk
 
@@ -19,7 +19,7 @@ class ElasticNetVAR(Penalised):
 
     kind: Literal["elastic_net_var"] = "elastic_net_var"
     penalty: PositiveFloat | Literal["bic", "aic"] = "bic"
-    l1_ratio: float = Field(0.5, ge=0.01, le=1)
+    l1_ratio: float = Field(default=0.5, ge=0.01, le=1)
 
     def seconds(self, rows: int, markets: int) -> float:
         k = markets * self.lags

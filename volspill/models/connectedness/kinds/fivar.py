@@ -10,7 +10,7 @@ import xarray as xr
 from pydantic import Field, field_validator, model_validator
 
 from volspill.errors import InputError, suggest
-from volspill.kernels.fivar import (
+from volspill.kernels.connectedness.fivar import (
     difference_weights,
     fractional_differences,
     integrate_responses,
@@ -38,7 +38,7 @@ class FIVAR(LeastSquares):
 
     kind: Literal["fivar"] = "fivar"
     d: float | list[float] | dict[str, float] | None = None
-    bandwidth: int | None = Field(None, ge=4)
+    bandwidth: int | None = Field(default=None, ge=4)
 
     variables: ClassVar[Mapping[str, Variable]] = {
         **LeastSquares.variables,

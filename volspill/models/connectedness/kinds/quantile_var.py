@@ -4,10 +4,10 @@ import math
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import PositiveInt, field_validator
+from pydantic import Field, PositiveInt, field_validator
 
 from volspill.errors import InputError
-from volspill.kernels.quantile_regression import quantile_fits
+from volspill.kernels.connectedness.quantile_regression import quantile_fits
 from volspill.models.connectedness.autoregression import check_var_rows, var_representation
 from volspill.models.connectedness.model import Model, Representation, Windows
 from volspill.models.connectedness.samples import (
@@ -29,7 +29,7 @@ class QuantileVAR(Model):
     """
 
     kind: Literal["quantile_var"] = "quantile_var"
-    lags: PositiveInt = 2
+    lags: PositiveInt = Field(default=2, kw_only=False)
     quantile: float | list[float] = 0.5
     residuals: Literal["centred", "uncentred"] = "centred"
 

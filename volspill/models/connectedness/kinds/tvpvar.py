@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import Field, PositiveInt
 
 from volspill.errors import InputError
-from volspill.kernels.forgetting import FilterState, filter_rows
+from volspill.kernels.connectedness.forgetting import FilterState, filter_rows
+from volspill.kernels.connectedness.var import lagged_rows
 from volspill.kernels.jit import Array
 from volspill.kernels.linalg import cholesky
 from volspill.kernels.status import SINGULAR
-from volspill.kernels.var import lagged_rows
 from volspill.models.connectedness.autoregression import check_var_rows, var_representation
 from volspill.models.connectedness.model import Model, Representation, Windows
 from volspill.models.connectedness.samples import by_lag, demeaned, standardised
@@ -29,9 +29,9 @@ class TVPVAR(Model):
     """
 
     kind: Literal["tvpvar"] = "tvpvar"
-    lags: PositiveInt = 1
-    forgetting: float = Field(0.99, ge=0.8, le=1)
-    decay: float = Field(0.99, ge=0.8, le=1)
+    lags: PositiveInt = Field(default=1, kw_only=False)
+    forgetting: float = Field(default=0.99, ge=0.8, le=1)
+    decay: float = Field(default=0.99, ge=0.8, le=1)
     prior_rows: PositiveInt = 200
     state_covariance: Literal["full", "kronecker"] = "full"
 

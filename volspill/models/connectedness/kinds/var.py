@@ -2,9 +2,9 @@
 
 from typing import Literal
 
+from volspill.kernels.connectedness.sliding import pivot_rows, window_products
+from volspill.kernels.connectedness.var import lagged_rows
 from volspill.kernels.jit import Array
-from volspill.kernels.sliding import pivot_rows, window_products
-from volspill.kernels.var import lagged_rows
 from volspill.models.connectedness.autoregression import LeastSquares
 from volspill.models.connectedness.model import Representation, Resampler, Windows
 from volspill.models.connectedness.samples import window_series

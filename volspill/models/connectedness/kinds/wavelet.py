@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from volspill.errors import InputError
+from volspill.kernels.connectedness.resampling import drawn_moments
+from volspill.kernels.connectedness.sliding import pivot_rows, window_products
+from volspill.kernels.connectedness.wavelet import wavelet_coefficients
 from volspill.kernels.jit import Array
 from volspill.kernels.linalg import positive_definite
-from volspill.kernels.resampling import drawn_moments
-from volspill.kernels.sliding import pivot_rows, window_products
 from volspill.kernels.status import SINGULAR
-from volspill.kernels.wavelet import wavelet_coefficients
 from volspill.models.connectedness.model import Model, Representation, Resampler, Windows
 from volspill.models.connectedness.samples import block_length, block_starts
 
@@ -37,8 +37,8 @@ class Wavelet(Model):
     """
 
     kind: Literal["wavelet"] = "wavelet"
-    filter: Literal["haar", "d4", "la8"] = "haar"
-    levels: int = Field(4, ge=1, le=12)
+    filter: Literal["haar", "d4", "la8"] = Field(default="haar", kw_only=False)
+    levels: int = Field(default=4, ge=1, le=12, kw_only=False)
     normalize: Literal["row", "pooled"] = "row"
 
     uses_horizon: ClassVar[bool] = False

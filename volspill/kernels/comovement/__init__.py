@@ -1,0 +1,1 @@
+"""Kernels for correlations and the DCC model."""

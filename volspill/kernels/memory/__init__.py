@@ -1,0 +1,1 @@
+"""Kernels for long memory and mean shifts."""

@@ -1,0 +1,1 @@
+"""Kernels for forecasts of variance."""

@@ -1,0 +1,1 @@
+"""Kernels for ticks and realized measures."""

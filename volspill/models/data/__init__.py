@@ -1,0 +1,1 @@
+"""What the methods share about their data: panels, periods, transforms, units and checks."""

@@ -1,0 +1,70 @@
+"""Transforms of a panel, each on every market's own dates."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from volspill.errors import InputError, suggest
+from volspill.models.data.panel import align, as_panel, markets_of, show_date
+from volspill.models.data.periods import Frequency, in_complete_period, period_ends
+
+Transform = Literal[
+    "log", "sqrt", "difference", "log_return", "align",
+    "weekly_mean", "weekly_sum", "week_end", "monthly_mean", "monthly_sum", "month_end",
+]  # fmt: skip
+
+
+def transform(data: Any, *steps: Transform) -> xr.DataArray:
+    """Apply transforms in order, as in `vs.transform(closes, "log", "difference")`.
+
+    A week ends on Friday and a month on its last day, and both are dated there. One that a market has not
+    finished is left out. "align" keeps the dates that all markets have, for differences over common days.
+    """
+    panel = as_panel(data)
+    for step in expand(steps):
+        attrs = dict(panel.attrs)
+        panel = _apply(panel, step).dropna("date", how="all")
+        if step != "align":
+            attrs["long_name"] = f"{step.replace('_', ' ')} of {attrs.get('long_name', panel.name or 'data')}"
+        if step in ("log", "sqrt") and "units" in attrs:
+            attrs["units"] = f"{step} of {attrs['units']}"
+        panel.attrs = attrs
+    return panel
+
+
+def expand(steps: Sequence[str]) -> list[str]:
+    for step in steps:
+        if step not in get_args(Transform):
+            raise InputError(f'"{step}" is not a transform. {suggest(step, get_args(Transform))}')
+    return [part for step in steps for part in (("log", "difference") if step == "log_return" else (step,))]
+
+
+def _apply(panel: xr.DataArray, step: str) -> xr.DataArray:
+    values = panel.to_numpy()
+    if step == "align":
+        return align(panel)
+    if step in ("log", "sqrt"):
+        if len(bad := np.argwhere(values <= 0 if step == "log" else values < 0)):
+            row, column = bad[0]
+            raise InputError(
+                f"Cannot take the {step} of {markets_of(panel)[column]} on "
+                f"{show_date(panel['date'].to_numpy()[row])}: it is {values[row, column]:g}. Correct or remove it."
+            )
+        return panel.copy(data=np.log(values) if step == "log" else np.sqrt(values))
+    frame = pd.DataFrame(values, copy=True)
+    if step == "difference":
+        return panel.copy(data=(frame - frame.ffill().shift()).to_numpy())
+    dates = panel["date"].to_numpy()
+    if dates.dtype.kind != "M":
+        raise InputError(f'"{step}" needs dates, and these rows are only numbered.')
+    frequency: Frequency = "weekly" if step.startswith("week") else "monthly"
+    for column, present in enumerate(~np.isnan(values.T)):  # a market that is late must not give half a week
+        frame.iloc[np.flatnonzero(present)[~in_complete_period(dates[present], frequency)], column] = np.nan
+    groups = frame.groupby(period_ends(dates, frequency))
+    how = step.split("_")[1]
+    frame = groups.mean() if how == "mean" else groups.sum(min_count=1) if how == "sum" else groups.last()
+    coords = {"date": frame.index.to_numpy("M8[ns]"), "market": panel["market"].to_numpy()}
+    return xr.DataArray(frame.to_numpy(), coords, ("date", "market"), panel.name)

@@ -1,0 +1,106 @@
+"""What every estimator declares about its result, whether it reads series or files."""
+
+import json
+import textwrap
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
+from typing import Any, ClassVar, Self
+
+import pandas as pd
+import xarray as xr
+
+from volspill.models.figures import Drawing, plain_figures
+from volspill.models.results import Variable, label, units_text
+from volspill.models.tables import plain_tables
+from volspill.settings import Settings
+
+
+class Estimator(Settings):
+    """An estimator's settings, the variables that it can give, and how its result is shown."""
+
+    result_name: ClassVar[str]  # the attribute `method` of its results
+    variables: ClassVar[Mapping[str, Variable]] = {}
+    headline: ClassVar[str | None] = None  # the dated variable that leads the report and the run's artifact
+
+    @classmethod
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        """The tables that a paper would print, the most important first, each with `attrs["title"]`."""
+        return plain_tables(result)
+
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        """The figures of a result, the most natural first."""
+        return plain_figures(result, [cls.headline] if cls.headline and cls.headline in result else [])
+
+    def unrecorded(self) -> Collection[str]:
+        """The settings that do not describe this result, and so are not among its attributes."""
+        return ()
+
+    def recorded(self) -> dict[str, Any]:
+        """The settings as a result's attributes give them."""
+        own = next(cls for cls in type(self).__mro__ if "result_name" in vars(cls))  # an input adds those of a step
+        names = set(getattr(own, "model_fields", ())) - set(self.unrecorded())
+        return {
+            name: value
+            for name, value in self.as_table(include=names, exclude_none=True).items()
+            if value not in ({}, [])
+        }
+
+    def label(
+        self,
+        values: Mapping[str, Any],
+        coords: Mapping[str, Any],
+        data: xr.DataArray | xr.Dataset | None = None,
+        leading: tuple[str, ...] = (),
+        variables: Mapping[str, Variable] | None = None,
+        **found: Any,
+    ) -> xr.Dataset:
+        """A result: `values` under their declarations, with the `leading` dimensions before each one's own.
+
+        Its attributes are the settings, whatever else was `found`, and what it inherits from its `data`.
+        """
+        attrs = self.recorded() | found
+        return label(self.result_name, variables or self.variables, values, coords, attrs, data, leading)
+
+    @classmethod
+    def of_result(cls, result: xr.Dataset) -> Self:
+        """The settings that a result records."""
+        settings = cls.respelt({str(key): value for key, value in result.attrs.items() if key != "method"})
+        settings = {name: value for name, value in settings.items() if name in cls.model_fields}
+        for name, value in settings.items():
+            if isinstance(value, str) and value.startswith(("{", "[")):
+                with suppress(ValueError):
+                    settings[name] = json.loads(value)
+        return cls(**settings)
+
+    @classmethod
+    def of_call(cls, arguments: Mapping[str, Any]) -> tuple[Self, dict[str, Any]]:
+        """The settings among a function's arguments, and the other arguments that were given."""
+        names = {released: name for name, released in cls.released_names.items()}
+
+        def is_given(name: str, value: Any) -> bool:
+            field = cls.model_fields.get(names.get(name, name))
+            if field is None or (value is None and field.default in ({}, [])):
+                return value is not None
+            return type(value) is not type(field.default) or value != field.default
+
+        given = cls.respelt({name: value for name, value in arguments.items() if is_given(name, value)})
+        return cls(**{name: given.pop(name) for name in list(given) if name in cls.model_fields}), given
+
+    @classmethod
+    def variables_text(cls) -> str:
+        """The declarations as a list for a docstring. The ends of an interval go with their variable."""
+        lines = []
+        for name, variable in cls.variables.items():
+            stem, _, ending = name.rpartition("_")
+            if ending not in _ENDINGS or stem not in cls.variables:
+                ends = [f"`{name}_{end}`" for end in _ENDINGS if f"{name}_{end}" in cls.variables]
+                about = "; ".join(filter(None, [", ".join(variable.dims), units_text(variable.units)]))
+                text = f"- `{name}`{about and f' ({about})'}: {variable.long_name}."
+                lines.append(
+                    textwrap.fill(text + f" With {', '.join(ends)}." * bool(ends), 110, subsequent_indent="  ")
+                )
+        return "\n".join(lines)
+
+
+_ENDINGS = ("lower", "upper", "corrected")

@@ -1,1 +1,0 @@
-"""Forecasts of realized variance, refitted every day, and their comparison."""

@@ -1,0 +1,1 @@
+"""Variance risk premia, and the forecasts of variance that they rest on."""

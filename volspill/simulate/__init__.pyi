@@ -1,0 +1,13 @@
+from .autoregression import var_markets as var_markets
+from .comovement import correlated_premia as correlated_premia
+from .comovement import dcc_returns as dcc_returns
+from .daily import daily_markets as daily_markets
+from .drifting import drifting_var as drifting_var
+from .fractional import arfima_series as arfima_series
+from .intraday import SESSIONS as SESSIONS
+from .intraday import ticks as ticks
+from .jumps import jump_markets as jump_markets
+from .options import option_chains as option_chains
+from .options import write_option_files as write_option_files
+from .tail_files import write_tail_files as write_tail_files
+from .tails import tail_markets as tail_markets

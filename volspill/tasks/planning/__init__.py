@@ -1,0 +1,1 @@
+"""From a step and the store to the rows that must be computed."""
