@@ -31,8 +31,8 @@ def test_new_days_are_filtered_without_rerunning_the_chains(tmp_path, monkeypatc
     data = jump_markets(90, ["US", "EU"])[["rv", "bv", "implied_variance"]]
     if covariance == "diagonal":
         data["bv"].loc[["2015-03-31", "2015-04-02"], "EU"] = float("nan")
-    study, runs, run_chain = write_study(tmp_path, STUDY + f'covariance = "{covariance}"'), [], JumpDiffusion.run_chain
-    monkeypatch.setattr(JumpDiffusion, "run_chain", lambda *args: runs.append(args[2:]) or run_chain(*args))
+    study, runs, run_chain = write_study(tmp_path, STUDY + f'covariance = "{covariance}"'), [], JumpDiffusion.fit
+    monkeypatch.setattr(JumpDiffusion, "fit", lambda *args: runs.append(args[2:]) or run_chain(*args))
     for last in ("2015-04-01", "2015-04-08"):
         write_long(data.sel(date=slice(last)), tmp_path / "daily.csv")
         update(study)
