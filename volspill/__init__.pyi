@@ -32,6 +32,9 @@ from .models.connectedness.model import Windows as Windows
 from .models.connectedness.spillover_table import spillover_table as spillover_table
 from .models.data.panel import Data as Data
 from .models.data.panel import as_panel as as_panel
+from .models.data.periods import Period as Period
+from .models.data.periods import Periods as Periods
+from .models.data.periods import Span as Span
 from .models.data.transforms import transform as transform
 from .models.extension import extend as extend
 from .models.figures import Dots as Dots

@@ -1,7 +1,8 @@
 """Named periods, and calendar weeks, months, quarters and years."""
 
 import datetime
-from typing import Any, Literal, Self
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,15 +12,28 @@ from volspill.errors import InputError
 from volspill.kernels.jit import Array
 from volspill.settings import Settings
 
+Day: TypeAlias = datetime.date | str | None  # text is written as 2008-10-31; None leaves an end open
 Frequency = Literal["weekly", "monthly", "quarterly", "yearly"]
 _CODES = {"weekly": "W-FRI", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
 
 
 class Period(Settings):
-    """From `start` to `end`, both included and both optional. Also written `[start, end]`."""
+    """A span of dates. Wherever one is asked for, a pair `[start, end]` or a dict with those keys will do.
+
+    Args:
+        start: The first day, as a date or as "2007-11-01". None starts with the data.
+        end: The last day, which is included. None ends with the data.
+
+    Example:
+        >>> periods = {"crisis": vs.Period(start="2007-11-01", end="2009-12-31"), "after": ["2010-01-01", None]}
+    """
 
     start: datetime.date | None = None
     end: datetime.date | None = None
+
+    if TYPE_CHECKING:  # the fields hold dates, and also take text
+
+        def __init__(self, *, start: Day = None, end: Day = None) -> None: ...
 
     @classmethod
     def parse(cls, value: Any) -> "Period":
@@ -51,6 +65,11 @@ class Period(Settings):
         if self.end:
             inside &= dates <= np.datetime64(self.end)
         return inside
+
+
+# One period as a user may write it, and what the setting `periods` takes.
+Span: TypeAlias = Period | Sequence[Day] | Mapping[str, Day]
+Periods: TypeAlias = Mapping[str, Span]
 
 
 def period_ends(dates: Array, frequency: Frequency) -> Array:
