@@ -76,6 +76,8 @@ from .registry import register as register
 from .report.export import export as export
 from .report.page import write_report as write_report
 from .report.plot import plot as plot
+from .report.summary import Summary as Summary
+from .report.summary import summary as summary
 from .storage.versions import compare_versions as compare_versions
 from .storage.versions import open_store as open_store
 from .storage.versions import prune as prune

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,10 @@ import polars as pl
 import xarray as xr
 
 from volspill.errors import InputError, suggest
-from volspill.report.captions import as_dataset, cautions, settings_of
+from volspill.report.captions import Result, as_dataset, cautions, settings_of
 from volspill.report.cells import text_rows
 from volspill.report.latex import latex_tables
+from volspill.report.summary import Summary
 from volspill.report.views import result_tables
 
 FORMATS = (".csv", ".parquet", ".xlsx", ".tex")
@@ -23,21 +25,36 @@ MOST_LATEX_ROWS = 2000
 _FORMULA = r"^([=+\-@\t\r])"  # a spreadsheet would run text in a CSV file that starts like this
 
 Tables = dict[tuple[str, ...], pl.DataFrame]
+Sheets = list[tuple[str, list[Sequence[Any]]]]  # the title and the rows of each
 
 
-def export(result: Any, to: str | Path, variables: Sequence[str] | None = None) -> Path:
-    """Write a result, or a table such as `vs.spillover_table` gives, to a file whose suffix gives the format.
+def export(result: Result | Summary | pd.DataFrame, to: str | Path, variables: Sequence[str] | None = None) -> Path:
+    """Write a result, a summary or a table to a file whose suffix gives the format.
 
-    A workbook has one long table for each set of dimensions, and a sheet of settings and units. CSV and Parquet
-    stack those tables, leaving blank the columns that do not apply to a row: pick `variables` with the same
-    dimensions for a plain table. LaTeX gets the tables of the report.
+    A result's workbook has one long table for each set of dimensions, and a sheet of settings and units. CSV and
+    Parquet stack those tables, leaving blank the columns that do not apply to a row. LaTeX gets the tables of the
+    result's summary. A summary's workbook has a sheet for each table, with its numbers unrounded.
+
+    Args:
+        result: What any estimator returns, a step of a store or one of their variables; what `vs.summary` returns;
+            or a pandas table, such as `vs.spillover_table` gives.
+        to: A file ending in .csv, .parquet, .xlsx or .tex. A summary takes the last two.
+        variables: The variables of a result to write, by default all. Those with the same dimensions give a plain
+            table.
+
+    Returns:
+        The path of the file.
 
     Example:
-        >>> vs.export(result, "total.csv", ["total"])
+        >>> result = vs.connectedness(vs.simulate.daily_markets(300)["iv"], window=200)
+        >>> path = vs.export(result, "total.csv", ["total"])
+        >>> path = vs.export(vs.summary(result), "tables.tex")
     """
     path, suffix = Path(to), Path(to).suffix.lower()
     if suffix not in FORMATS:
         raise InputError(f"Cannot tell the format of {path.name}. End its name in {', '.join(FORMATS)}.")
+    if isinstance(result, Summary):
+        return _export_summary(result, path, variables)
     data = None if isinstance(result, pd.DataFrame) else _chosen(as_dataset(result), variables)
     path.parent.mkdir(parents=True, exist_ok=True)
     if suffix == ".tex":
@@ -48,7 +65,7 @@ def export(result: Any, to: str | Path, variables: Sequence[str] | None = None) 
         return path
     tables: Tables = {(): _flat(result)} if data is None else tidy_tables(data)
     if suffix == ".xlsx":
-        _write_workbook(tables, _about(result.attrs if data is None else data), path)
+        _write_workbook(_sheets(tables), _about(result.attrs if data is None else data), path)
         return path
     dims = list(dict.fromkeys(dim for key in tables for dim in key))
     stacked = pl.concat(tables.values(), how="diagonal_relaxed").select(*dims, pl.exclude(dims))
@@ -58,6 +75,29 @@ def export(result: Any, to: str | Path, variables: Sequence[str] | None = None) 
         stacked = stacked.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'$1"))
         stacked.rename(lambda name: re.sub(_FORMULA, r"'\1", name)).write_csv(path)
     return path
+
+
+def _export_summary(summary: Summary, path: Path, variables: Sequence[str] | None) -> Path:
+    if variables or path.suffix.lower() not in (".tex", ".xlsx"):
+        raise InputError("A summary is written whole, to .tex or .xlsx. Export the result, or one of summary.tables.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if path.suffix.lower() == ".tex":
+        path.write_text(summary.to_latex(), encoding="utf-8")
+        return path
+    sheets = [(table.attrs.get("title", ""), _laid_out(table)) for table in summary.tables]
+    titles = [(f"sheet {number}", title) for number, (title, _) in enumerate(sheets, 1)]
+    notes = [("note", text) for text in summary.notes()]
+    _write_workbook(sheets, [("title", summary.title), *notes, *summary.settings.items(), (), *titles], path)
+    return path
+
+
+def _laid_out(table: pd.DataFrame) -> list[Sequence[Any]]:
+    """A table as it is printed, but with its numbers as numbers."""
+    header, rows, labels = text_rows(table)
+    for row, values in zip(rows, table.astype(object).to_numpy(), strict=True):
+        pairs = zip(values, row[labels:], strict=True)
+        row[labels:] = [value if text and isinstance(value, Real) else text or None for value, text in pairs]
+    return [header, *rows]
 
 
 def tidy_tables(data: xr.Dataset) -> Tables:
@@ -108,21 +148,22 @@ def _about(source: xr.Dataset | dict[Any, Any]) -> list[tuple[str, ...]]:
     return [*(("note", text) for text in cautions(source)), *settings_of(source).items(), (), *variables]
 
 
-def _write_workbook(tables: Tables, about: list[tuple[str, ...]], path: Path) -> None:
-    import xlsxwriter
-
+def _sheets(tables: Tables) -> Sheets:
     if (rows := max(map(len, tables.values()))) > SHEET_ROWS:
         raise InputError(f"A sheet holds {SHEET_ROWS:,} rows, and this needs {rows:,}. Pick variables, or use Parquet.")
-    sheets: dict[str, Any] = {
-        f"{number} {re.sub(r'[^A-Za-z0-9_ ]', '', ' '.join(dims)) or 'values'}"[:31]: [
-            table.columns,
-            *table.iter_rows(),
-        ]
-        for number, (dims, table) in enumerate(tables.items(), 1)
+    return [(" ".join(dims), [table.columns, *table.iter_rows()]) for dims, table in tables.items()]
+
+
+def _write_workbook(sheets: Sheets, about: list[tuple[str, ...]], path: Path) -> None:
+    import xlsxwriter
+
+    named: dict[str, Any] = {
+        f"{number} {re.sub(r'[^A-Za-z0-9_ -]', '', title) or 'values'}"[:31]: rows
+        for number, (title, rows) in enumerate(sheets, 1)
     }
     options = {"constant_memory": True, "nan_inf_to_errors": True, "default_date_format": "yyyy-mm-dd"}
     with path.open("wb") as file, xlsxwriter.Workbook(file, options) as book:
-        for name, cells in (sheets | ({"about": about} if about else {})).items():
+        for name, cells in (named | ({"about": about} if about else {})).items():
             sheet = book.add_worksheet(name)
             sheet.set_column(0, 40, 16)
             sheet.freeze_panes(int(name != "about"), 0)

@@ -1,6 +1,7 @@
 """What every figure shares: its parts, its colours, and how an array becomes chart data."""
 
 import itertools
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ import xarray as xr
 
 from volspill.errors import InputError
 from volspill.models.results import SERIES_UNITS, labels_of, units_text
+from volspill.report.markup import Html, json_script, tag
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -81,6 +83,37 @@ def axis_title(array: xr.DataArray) -> str:
     """The units or, where those say nothing by themselves, the quantity."""
     units = units_text(array.attrs.get("units", ""))
     return units if units and SERIES_UNITS not in units else str(array.name or "value").replace("_", " ")
+
+
+def html_figure(figure: Figure, settings: str) -> Html:
+    """The page's script draws the charts, at the width that they are given, and wires the controls."""
+    controls = []
+    for control in figure.controls:
+        if control.slider:
+            slider = tag(
+                "input",
+                type="range",
+                min=0,
+                max=len(control.options) - 1,
+                value=control.start,
+                data_signal=control.signal,
+            )
+            widget = [slider, tag("output", control.options[control.start], data_options=json.dumps(control.options))]
+        elif len(control.options) > 1:
+            options = (tag("option", text, value=number) for number, text in enumerate(control.options))
+            widget = [tag("select", options, data_signal=control.signal)]
+        else:
+            widget = [tag("output", control.options[0])]
+        controls.append(tag("label", tag("span", control.label), widget))
+    specs = [{**chart.to_dict(validate=False), "config": THEME} for chart in figure.charts]
+    return tag(
+        "figure",
+        tag("h3", figure.title),
+        tag("div", controls, class_="controls") if controls else "",
+        tag("div", (tag("div", tag("div", class_="chart"), json_script(spec)) for spec in specs), class_="charts"),
+        tag("figcaption", figure.note, " ", tag("span", settings, class_="settings")),
+        data_figure=figure.name,
+    )
 
 
 class NothingToDraw(InputError):

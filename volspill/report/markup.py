@@ -2,13 +2,15 @@
 
 import html
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from volspill.report.cells import text_rows
-from volspill.report.figure import THEME, Figure
+
+_MOST_OPEN_TABLES, _MOST_OPEN_ROWS = 4, 24
 
 
 class Html(str):
@@ -23,6 +25,10 @@ def tag(name: str, /, *children: str | Iterable[str], **attributes: object) -> H
         f' {key.rstrip("_").replace("_", "-")}="{html.escape(str(value))}"' for key, value in attributes.items()
     )
     return Html(f"<{name}{shown}>" if name in ("input", "meta", "link") else f"<{name}{shown}>{inner}</{name}>")
+
+
+def asset(name: str) -> Html:
+    return Html(Path(__file__).with_name(name).read_text(encoding="utf-8"))
 
 
 def json_script(value: Any) -> Html:
@@ -46,32 +52,10 @@ def html_table(table: pd.DataFrame) -> Html:
     )
 
 
-def html_figure(figure: Figure, settings: str) -> Html:
-    """The page's script draws the charts, at the width that they are given, and wires the controls."""
-    controls = []
-    for control in figure.controls:
-        if control.slider:
-            slider = tag(
-                "input",
-                type="range",
-                min=0,
-                max=len(control.options) - 1,
-                value=control.start,
-                data_signal=control.signal,
-            )
-            widget = [slider, tag("output", control.options[control.start], data_options=json.dumps(control.options))]
-        elif len(control.options) > 1:
-            options = (tag("option", text, value=number) for number, text in enumerate(control.options))
-            widget = [tag("select", options, data_signal=control.signal)]
-        else:
-            widget = [tag("output", control.options[0])]
-        controls.append(tag("label", tag("span", control.label), widget))
-    specs = [{**chart.to_dict(validate=False), "config": THEME} for chart in figure.charts]
-    return tag(
-        "figure",
-        tag("h3", figure.title),
-        tag("div", controls, class_="controls") if controls else "",
-        tag("div", (tag("div", tag("div", class_="chart"), json_script(spec)) for spec in specs), class_="charts"),
-        tag("figcaption", figure.note, " ", tag("span", settings, class_="settings")),
-        data_figure=figure.name,
-    )
+def html_tables(tables: Sequence[pd.DataFrame]) -> list[Html]:
+    """The first table and the next few short ones, and then the rest, folded away."""
+    short = [number for number, table in enumerate(tables) if not number or len(table) <= _MOST_OPEN_ROWS]
+    shown = short[:_MOST_OPEN_TABLES]
+    folded = [html_table(table) for number, table in enumerate(tables) if number not in shown]
+    more = [tag("details", tag("summary", f"More tables ({len(folded)})"), folded)] if folded else []
+    return [tag("div", (html_table(tables[number]) for number in shown), class_="columns"), *more]

@@ -10,10 +10,10 @@ import altair as alt
 import xarray as xr
 
 from volspill.errors import InputError, VolspillError
-from volspill.models.results import count_flags
-from volspill.report.captions import cautions, settings_text
+from volspill.report.captions import cautions, flag_counts, flag_sentences, settings_text
+from volspill.report.figure import html_figure
 from volspill.report.lines import Events
-from volspill.report.markup import Html, html_figure, html_table, tag
+from volspill.report.markup import Html, asset, html_tables, tag
 from volspill.report.plot import as_events
 from volspill.report.today import today
 from volspill.report.views import figures, result_tables
@@ -21,13 +21,10 @@ from volspill.storage.versions import open_store
 from volspill.tasks.health import store_health
 from volspill.tasks.study import Study, load_study
 
-_ASSETS = Path(__file__).parent
 _NO_NETWORK = (
     "default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'; script-src 'unsafe-inline' 'unsafe-eval'"
 )
 _MOST_WARNINGS = 12  # of one step
-_MOST_OPEN_TABLES, _MOST_OPEN_ROWS = 4, 24  # the rest are folded away
-_ROUTINE_FLAGS = ("no_data",)
 
 
 def write_report(
@@ -89,7 +86,8 @@ def _page(study: Study, progress: Callable[[str, float], None]) -> str:
             _warnings(steps),
         ),
         tag("script", Html(_vega())),
-        tag("script", Html((_ASSETS / "page.js").read_text(encoding="utf-8"))),
+        tag("script", asset("page.js")),
+        class_="volspill",
     )
     head = tag(
         "head",
@@ -98,7 +96,7 @@ def _page(study: Study, progress: Callable[[str, float], None]) -> str:
         tag("meta", http_equiv="Content-Security-Policy", content=_NO_NETWORK),
         tag("link", rel="icon", href="data:,"),
         tag("title", title),
-        tag("style", Html((_ASSETS / "page.css").read_text(encoding="utf-8"))),
+        tag("style", asset("page.css"), asset("tables.css")),
     )
     progress("report", 1.0)
     return "<!doctype html>\n" + tag("html", head, body, lang="en")
@@ -107,9 +105,6 @@ def _page(study: Study, progress: Callable[[str, float], None]) -> str:
 def _section(name: str, data: xr.Dataset, events: Events, is_input: bool) -> Html:
     settings = settings_text(data)
     brief = textwrap.shorten(settings, 260, placeholder=" ...")
-    tables = [] if is_input else list(result_tables(data))
-    shown = [table for table in tables if len(table) <= _MOST_OPEN_ROWS][:_MOST_OPEN_TABLES]
-    folded = [html_table(table) for table in tables if not any(table is other for other in shown)]
     return tag(
         "section",
         tag("h2", name, tag("small", f"{'input: ' if is_input else ''}{data.attrs['kind'].replace('_', ' ')}")),
@@ -118,8 +113,7 @@ def _section(name: str, data: xr.Dataset, events: Events, is_input: bool) -> Htm
         if len(settings) <= 260
         else tag("details", tag("summary", "Settings"), tag("p", settings, class_="settings")),
         (html_figure(figure, brief) for figure in figures(data, events)),
-        tag("div", map(html_table, shown), class_="columns"),
-        tag("details", tag("summary", f"More tables ({len(folded)})"), folded) if folded else "",
+        "" if is_input else html_tables(list(result_tables(data))),
         id=f"step-{name}",
     )
 
@@ -139,10 +133,8 @@ def _doubts(data: xr.Dataset) -> Iterator[str]:
     yield from warnings[:_MOST_WARNINGS]
     if len(warnings) > _MOST_WARNINGS:
         yield "There are more; volspill check lists them."
-    for name, array in data.items():
-        for flag, count in count_flags(array).items() if "flag_masks" in array.attrs else ():
-            if flag not in _ROUTINE_FLAGS:
-                yield f"{count:,} of {array.size:,} values of {name} are flagged {flag.replace('_', ' ')}."
+    flags = flag_counts(data)
+    yield from flag_sentences(flags[flags["flag"] != "no_data"])  # holidays are routine
 
 
 def _vega() -> str:

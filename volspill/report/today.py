@@ -9,9 +9,9 @@ import xarray as xr
 
 from volspill.models.results import as_text, labels_of
 from volspill.report.captions import settings_text
-from volspill.report.figure import NothingToDraw
+from volspill.report.figure import NothingToDraw, html_figure
 from volspill.report.headlines import Headline, headlines
-from volspill.report.markup import Html, html_figure, html_table, tag
+from volspill.report.markup import Html, html_table, tag
 from volspill.report.matrices import net_bars
 from volspill.tasks.health import Health
 from volspill.tasks.planning.history import missing_text

@@ -2,24 +2,19 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
 from volspill.models.estimator import Estimator
-from volspill.models.figures import Dots, Drawing, HeatMap, Lines, NetBars, Network
+from volspill.models.figures import Dots, HeatMap, Lines, NetBars, Network
 from volspill.registry import maker_of
-from volspill.report.figure import Figure, NothingToDraw
-from volspill.report.lines import Events, lines
-from volspill.report.matrices import estimates, heat_map, net_bars, table_and_network
 
-_DRAW: dict[type, Callable[..., Figure]] = {
-    HeatMap: heat_map,
-    Dots: estimates,
-    Network: table_and_network,
-    NetBars: net_bars,
-}
+if TYPE_CHECKING:
+    from volspill.report.figure import Figure
+    from volspill.report.lines import Events
 
 
 def estimator_of(data: xr.Dataset) -> type[Estimator]:
@@ -31,12 +26,22 @@ def result_tables(data: xr.Dataset) -> Iterator[pd.DataFrame]:
     return (table for table in _declared(data, "tables") if not table.empty)
 
 
-def figures(data: xr.Dataset, events: Events) -> Iterator[Figure]:
+def figures(data: xr.Dataset, events: "Events") -> Iterator["Figure"]:
     """Each is drawn only when it is asked for, and one without values is left out."""
-    drawing: Drawing
+    from volspill.report.figure import NothingToDraw  # these load Altair, which tables do not need
+    from volspill.report.lines import lines
+    from volspill.report.matrices import estimates, heat_map, net_bars, table_and_network
+
+    draw: dict[type, Callable[..., Figure]] = {
+        Lines: partial(lines, events),
+        HeatMap: heat_map,
+        Dots: estimates,
+        Network: table_and_network,
+        NetBars: net_bars,
+    }
     for drawing in _declared(data, "figures"):
         with suppress(NothingToDraw):
-            yield lines(events, *drawing) if isinstance(drawing, Lines) else _DRAW[type(drawing)](*drawing)
+            yield draw[type(drawing)](*drawing)
 
 
 def _declared(data: xr.Dataset, what: str) -> Iterator[Any]:
