@@ -21,6 +21,7 @@ from volspill.errors import (
     suggest,
 )
 from volspill.models.data.periods import Period
+from volspill.public import public
 from volspill.settings import Settings
 from volspill.storage.addresses import backend_for
 from volspill.storage.backend import Backend
@@ -186,6 +187,7 @@ def open_run(
         raise StoreError(f"The run on {backend.name} failed: {cause}. It keeps its last complete version.") from None
 
 
+@public(RunOptions)
 def run_study(
     study: Study | str | Path,
     progress: Progress | None = None,
@@ -201,7 +203,34 @@ def run_study(
     allow_removals: bool = False,
     take_over: bool = False,
 ) -> RunSummary:
-    """Run a study without Prefect."""
+    """Bring a study's store up to date in one transaction, without Prefect.
+
+    In a script, call it under `if __name__ == "__main__":`, since Dask's workers import the script.
+
+    Args:
+        study: A study file, a folder that holds study.toml, or what `load_study` gives.
+        progress: Called with a step's name and the part of it that is done, from 0 to 1.
+        action: An update computes what is new or changed. A backfill also recomputes what the next three select.
+        start: The first date that a backfill recomputes regardless.
+        end: The last such date.
+        steps: The steps that a backfill recomputes regardless; all by default.
+        scheduler: The address of a Dask scheduler.
+        workers: Or the number of local Dask workers, one a core by default. 0 computes in this process.
+        wait: The seconds to wait for another run that is writing to the store.
+        worker_wait: The seconds without any worker after which the run gives up.
+        allow_removals: Whether to drop the stored rows that the input files no longer hold.
+        take_over: Whether to write to a store that belongs to another study.
+
+    Returns:
+        What was computed and why, with any warnings, alerts and failed steps.
+
+    Example:
+        >>> from pathlib import Path
+        >>> vs.simulate.daily_markets(50)["iv"].to_pandas().to_csv("iv.csv")
+        >>> _ = Path("study.toml").write_text('inputs.implied = { kind = "daily", path = "iv.csv" }')
+        >>> vs.run_study("study.toml", workers=0).inputs["implied"].computed
+        50
+    """
     options = RunOptions(**{name: value for name, value in locals().items() if name in RunOptions.model_fields})
     study = study if isinstance(study, Study) else load_study(study)
     with open_run(study, options, progress) as run:

@@ -86,9 +86,23 @@ class StudySettings(Settings):
 
 @dataclass(frozen=True)
 class Study:
+    """A study file that has been read and validated.
+
+    Attributes:
+        path: The file.
+        settings: Its top-level settings.
+        steps: Its inputs and outputs by name, each after those that it refers to.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("study.toml").write_text('inputs.implied = { kind = "daily", path = "iv.csv" }')
+        >>> Path(vs.load_study("study.toml").store).name
+        'store'
+    """
+
     path: Path
     settings: StudySettings
-    steps: dict[str, Step]  # each after those that it refers to
+    steps: dict[str, Step]
 
     @property
     def root(self) -> Path:
@@ -129,7 +143,20 @@ class Study:
 
 
 def load_study(path: str | Path) -> Study:
-    """Read and validate a study file. An `InputError` lists every problem in it, one a line."""
+    """Read and validate a study file. An `InputError` lists every problem in it, one a line.
+
+    Args:
+        path: The file, or a folder that holds study.toml.
+
+    Returns:
+        The study, for `run_study` or `write_report`. Its data has not been read.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("study.toml").write_text('inputs.implied = { kind = "daily", path = "iv.csv" }')
+        >>> list(vs.load_study("study.toml").steps)
+        ['implied']
+    """
     path = Path(path).expanduser()
     path = path / "study.toml" if path.is_dir() else path
     tables: dict[str, Any] | None

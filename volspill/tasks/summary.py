@@ -28,20 +28,48 @@ class StepSummary:
 
 @dataclass
 class RunSummary:
+    """What a run did, and why.
+
+    Attributes:
+        action: "update" or "backfill".
+        store: The store's address.
+        inputs: For each input, the dates that were `computed`, `reused`, `removed` and `kept`, with its `reasons`,
+            `warnings`, `files_read` and `last_date`.
+        outputs: The same for each output, with the values that were `flagged`.
+        removed_steps: The steps that the study no longer has.
+        failed_steps: The optional steps that failed, and their dependants, each with the cause.
+        previous_version: The store's version before the run.
+        version: Its version after it.
+        committed: Whether anything was written.
+        alerts: The thresholds that were passed.
+        pruned: The versions that were deleted.
+        dask_tasks: The tasks that ran on a cluster.
+        resumed_tasks: Those that an earlier, killed run had finished.
+        task_seconds: The processor time within tasks.
+        seconds: The time that the run took.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("study.toml").write_text('inputs.implied = { kind = "daily", path = "iv.csv" }')
+        >>> vs.simulate.daily_markets(50)["iv"].to_pandas().to_csv("iv.csv")
+        >>> vs.run_study("study.toml", workers=0).committed
+        True
+    """
+
     action: str
     store: str
     inputs: dict[str, StepSummary] = field(default_factory=dict)
     outputs: dict[str, StepSummary] = field(default_factory=dict)
-    removed_steps: list[str] = field(default_factory=list)  # that the study no longer has
-    failed_steps: dict[str, str] = field(default_factory=dict)  # optional ones and their dependants, with the cause
+    removed_steps: list[str] = field(default_factory=list)
+    failed_steps: dict[str, str] = field(default_factory=dict)
     previous_version: str | None = None
     version: str | None = None
     committed: bool = False
-    alerts: list[dict[str, Any]] = field(default_factory=list)  # the thresholds that this run passed
+    alerts: list[dict[str, Any]] = field(default_factory=list)
     pruned: list[str] = field(default_factory=list)
     dask_tasks: int = 0
     resumed_tasks: int = 0
-    task_seconds: float = 0.0  # CPU time within chunks and parts
+    task_seconds: float = 0.0
     seconds: float = 0.0
 
     @property
