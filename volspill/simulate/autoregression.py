@@ -1,11 +1,12 @@
 """Simulated vector autoregressions, with or without long memory, whose true connectedness is known."""
 
+import datetime
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from volspill.errors import InputError
 from volspill.kernels.connectedness.resampling import var_paths
@@ -17,17 +18,30 @@ _BURN_IN = 2000  # rows, so that long memory has a past
 
 
 def var_markets(
-    coefficients: Any,
-    covariance: Any,
+    coefficients: ArrayLike,
+    covariance: ArrayLike,
     days: int = 1000,
     d: float | Sequence[float] = 0.0,
     markets: Sequence[str] | None = None,
-    start: str = "2000-01-03",
+    start: datetime.date | str = "2000-01-03",
     seed: int = 0,
 ) -> xr.DataArray:
-    """Simulated weekdays (date, market) from A(L) (1 - L)^d y_t = e_t, with normal shocks.
+    """A simulated vector autoregression, A(L) (1 - L)^d y_t = e_t, with normal shocks.
 
-    `coefficients` are (lag, receiver, source), or one matrix, and `covariance` is that of e_t.
+    Args:
+        coefficients: The matrices of a stable VAR as (lag, receiver, source), or one matrix.
+        covariance: The covariance matrix of e_t.
+        days: The number of weekdays.
+        d: The order of fractional integration, of all markets or of each.
+        markets: The markets' names, by default M1, M2 and so on.
+        start: The first date.
+        seed: The same seed gives the same data.
+
+    Returns:
+        The series y, by date and market.
+
+    Example:
+        >>> series = vs.simulate.var_markets([[0.5, 0.0], [0.3, 0.5]], [[1.0, 0.2], [0.2, 1.0]], days=500)
     """
     matrices, covariance = np.array(coefficients, float, ndmin=3), np.asarray(covariance, float)
     lags, n = len(matrices), len(covariance)

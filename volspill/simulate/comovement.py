@@ -30,9 +30,22 @@ def correlated_premia(
     skew: float = 0.0,
     seed: int = 0,
 ) -> xr.Dataset:
-    """Simulated weekly `tail` and `rest` premia: AR(1) series with one correlation between all markets.
+    """Simulated weekly premia in two parts: AR(1) series with one correlation between all markets.
 
-    With a `skew`, each series is exp(skew x the normal one). Equal correlations then remain equal.
+    Args:
+        weeks: The number of weeks, each dated by its Friday.
+        markets: The number of markets, which are named M1, M2 and so on.
+        tail_correlation: The correlation of any two markets' tail premia.
+        rest_correlation: That of the rest of their premia.
+        persistence: The autoregressive coefficient of every series.
+        skew: If it is not zero, each series is exp(skew x the normal one). Equal correlations then remain equal.
+        seed: The same seed gives the same data.
+
+    Returns:
+        A Dataset of `tail` and `rest`, by date and market.
+
+    Example:
+        >>> premia = vs.simulate.correlated_premia(300, tail_correlation=0.9)
     """
     if not 0 <= persistence < 1:
         raise InputError(f"persistence is {persistence}, and must be at least 0 and below 1.")
@@ -52,9 +65,25 @@ def correlated_premia(
 def dcc_returns(
     days: int = 2000, markets: int = 3, a: float = 0.05, b: float = 0.9, correlation: float = 0.5, seed: int = 0
 ) -> xr.Dataset:
-    """Simulated `returns` of a GARCH(1,1)-DCC(1,1) model, with the true `volatility` and `correlation`.
+    """Simulated returns of a GARCH(1,1)-DCC(1,1) model. Each variance has omega 0.05, alpha 0.1 and beta 0.85.
 
-    Each variance has omega 0.05, alpha 0.1 and beta 0.85. Correlations revert to `correlation`.
+    Args:
+        days: The number of weekdays.
+        markets: The number of markets, which are named M1, M2 and so on.
+        a: The weight of the latest shocks in the correlations.
+        b: The weight of the day before's correlations.
+        correlation: The correlation to which every pair reverts.
+        seed: The same seed gives the same data.
+
+    Returns:
+        A Dataset of `returns` and their true `volatility`, in percent by date and market, and of each pair's true
+        `correlation`.
+
+    References:
+        Engle (2002).
+
+    Example:
+        >>> returns = vs.simulate.dcc_returns(500, markets=2)["returns"]
     """
     if min(a, b) < 0 or a + b >= 1:
         raise InputError(f"a ({a}) and b ({b}) must be at least 0, and add up to less than 1.")

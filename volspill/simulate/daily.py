@@ -1,5 +1,6 @@
 """Simulated daily markets with a known crisis."""
 
+import datetime
 from collections.abc import Sequence
 
 import numpy as np
@@ -26,12 +27,28 @@ _CALM_LOADING, _CRISIS_LOADING = 0.35, 0.9
 
 
 def daily_markets(
-    days: int = 1500, markets: Sequence[str] = MARKETS, start: str = "2015-01-05", seed: int = 0
+    days: int = 1500, markets: Sequence[str] = MARKETS, start: datetime.date | str = "2015-01-05", seed: int = 0
 ) -> xr.Dataset:
-    """Simulated weekdays: `rv`, `bv`, `close`, `iv` and the true `variance`, by date and market.
+    """Simulated daily markets with a known crisis.
 
     Log variances are autoregressions whose shocks load on those of the first market. From 55% to 70% of the
-    way through, in the `crisis`, the loading rises from 0.35 to 0.9 and volatility doubles.
+    way through, in the crisis, the loading rises from 0.35 to 0.9 and volatility doubles.
+
+    Args:
+        days: The number of weekdays.
+        markets: The markets' names. The first transmits to the others.
+        start: The first date.
+        seed: The same seed gives the same data.
+
+    Returns:
+        A Dataset by date and market of realized variance `rv`, bipower variation `bv` and the true `variance`, all
+        daily; the closing level `close`; and 30-day implied volatility `iv`, in percent. `crisis` marks the days of
+        the crisis, and the attribute of that name gives the first and the last.
+
+    Example:
+        >>> data = vs.simulate.daily_markets(500, ["US", "DE", "JP"])
+        >>> data["iv"].shape
+        (500, 3)
     """
     n = len(markets)
     dates = pd.bdate_range(start, periods=days).to_numpy("M8[ns]")

@@ -1,5 +1,6 @@
 """A simulated structural VAR whose coefficients and volatilities move along known paths."""
 
+import datetime
 from collections.abc import Sequence
 from typing import Literal
 
@@ -22,13 +23,28 @@ def drifting_var(
     markets: Sequence[str] = ("JP", "DE", "US"),
     lags: int = 1,
     shape: Shape = "walk",
-    start: str = "2015-01-05",
+    start: datetime.date | str = "2015-01-05",
     seed: int = 0,
 ) -> xr.Dataset:
-    """Simulated weekdays: `series`, with the true `coefficient` and `volatility` as `tvp_svar` defines them.
+    """A simulated structural VAR whose coefficients and volatilities move along known paths.
 
-    Each coefficient is a random walk, a sine wave, a constant with one break, or a constant. Their absolute values
-    sum to at most 0.95 in each equation on every date, so the series never explode. Log variances are random walks.
+    The coefficients' absolute values sum to at most 0.95 in each equation on every date, so the series never
+    explode. Log variances are random walks.
+
+    Args:
+        days: The number of weekdays.
+        markets: The markets' names, in the order in which they close.
+        lags: The order of the VAR.
+        shape: Whether each coefficient is a random walk, a sine wave, a constant with one break, or a constant.
+        start: The first date.
+        seed: The same seed gives the same data.
+
+    Returns:
+        A Dataset of the `series` by date and market, with the true `coefficient` and `volatility` as `vs.tvp_svar`
+        defines them.
+
+    Example:
+        >>> series = vs.simulate.drifting_var(300, shape="break")["series"]
     """
     if days < 1 or lags < 1 or isinstance(markets, str) or not len(markets):
         raise InputError('Give at least one day and one lag, and the markets as a list, such as ["JP", "US"].')

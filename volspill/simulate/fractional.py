@@ -24,6 +24,23 @@ def arfima_series(
     """Independent simulated series, (1 - ar(L)) (1 - L)^d y = (1 + ma(L)) e with standard normal e, on weekdays.
 
     The fractional noise is exact (Davies and Harte 1987). From d = 0.5 it is the running sum of noise of d - 1.
+
+    Args:
+        days: The number of weekdays.
+        d: The order of fractional integration, at least -0.5 and below 1.5.
+        ar: The autoregressive coefficients, from the first lag.
+        ma: The moving-average coefficients, from the first lag.
+        markets: The markets' names.
+        seed: The same seed gives the same data.
+
+    Returns:
+        The series y, by date and market.
+
+    References:
+        Davies and Harte (1987).
+
+    Example:
+        >>> series = vs.simulate.arfima_series(1000, d=0.4, ar=[0.2])
     """
     from scipy.signal import lfilter
 

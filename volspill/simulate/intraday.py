@@ -35,13 +35,28 @@ def ticks(
     noise: float = 2e-5,
     seed: int = 0,
 ) -> pl.DataFrame:
-    """One market's simulated records, about one `every` so long, stamped in UTC; bars at their start.
+    """One market's simulated trades, quotes or bars, which agree with its simulated daily series.
 
-    Each day ends at its `close` in `daily`, a result of `daily_markets`. Within the session the price diffuses
-    with the day's `variance`, more at both ends than at midday, and jumps where `rv` exceeds `bv`. What that
-    leaves of the day's return falls overnight, and has about a fifth of that variance. `session` holds a
-    `timezone` and `hours`, by default those in `SESSIONS`. Trades and quotes carry `noise` in the log price.
-    A day's records depend on that day and on the close before it alone.
+    Each day ends at its `close`. Within the session the price diffuses with the day's `variance`, more at both ends
+    than at midday, and jumps where `rv` exceeds `bv`. What that leaves of the day's return falls overnight, and has
+    about a fifth of that variance. A day's records depend on that day and on the close before it alone.
+
+    Args:
+        daily: A result of `daily_markets`.
+        market: One of its markets, by default the first.
+        records: The kind of record.
+        every: The usual time between records, such as "10s" or "5m".
+        session: A `timezone` and `hours`. By default they are the market's in `SESSIONS`, or else those of US.
+        noise: The standard deviation of the noise in the log price of trades and quotes.
+        seed: The same seed gives the same data.
+
+    Returns:
+        A Polars frame with a `timestamp` in UTC, and `price` for trades, `bid` and `ask` for quotes, or `open` and
+        `close` for bars, which are stamped at their start.
+
+    Example:
+        >>> vs.simulate.ticks(vs.simulate.daily_markets(5), "DE", "quotes", every="5m").columns
+        ['timestamp', 'bid', 'ask']
     """
     market = market or markets_of(daily)[0]
     own = select_markets(daily, [market]).isel(market=0)

@@ -1,7 +1,8 @@
 """Simulated markets that follow the jump-diffusion model of Hattori, Shim and Sugihara (2018)."""
 
+import datetime
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from volspill.kernels.jumps.model import DAY, MOST_CHANCE, averages
 from volspill.models.inference.seeding import random_stream
 from volspill.models.jumps.premia import DAILY, EQUATIONS, PARAMETERS, daily_values, month_coefficients
 from volspill.models.results import Variable, join_markets, label
+from volspill.public import public
 from volspill.settings import Settings
 
 _TRIES = 1_000
@@ -29,7 +31,7 @@ VARIABLES = DAILY | {
 class JumpTruth(Settings):
     """The parameters that every simulated market shares, named as in the result of `jump_diffusion`."""
 
-    days: int = Field(ge=2, le=100_000)
+    days: int = Field(default=1000, ge=2, le=100_000)
     kappa: float = Field(default=4.0, gt=0, lt=252)
     theta: PositiveFloat = 0.04
     alpha: PositiveFloat = 7.0
@@ -42,9 +44,9 @@ class JumpTruth(Settings):
     bv_error: NonNegativeFloat = 0.004
     implied_error: NonNegativeFloat = 0.001
     rv_less_bv_error: NonNegativeFloat = 0.002
-    diffusive_price: PositiveFloat = 15.0  # on the first day
+    diffusive_price: PositiveFloat = 15.0
     jump_price: PositiveFloat = 60.0
-    correlation: float = Field(default=0.5, gt=-1, lt=1)  # of each market's errors with the first market's
+    correlation: float = Field(default=0.5, gt=-1, lt=1)
 
     @model_validator(mode="after")
     def _stable(self) -> Self:
@@ -53,15 +55,65 @@ class JumpTruth(Settings):
         return self
 
 
+@public(JumpTruth)
 def jump_markets(
-    days: int = 1000, markets: Sequence[str] = ("US",), start: str = "2015-01-05", seed: int = 0, **parameters: Any
+    days: int = 1000,
+    markets: Sequence[str] = ("US",),
+    start: datetime.date | str = "2015-01-05",
+    seed: int = 0,
+    *,
+    kappa: float = 4.0,
+    theta: float = 0.04,
+    alpha: float = 7.0,
+    beta: float = 3.0,
+    lambda_inf: float = 12.0,
+    jump_size: float = 2e-4,
+    variance_step: float = 0.0025,
+    diffusive_price_step: float = 0.5,
+    jump_price_step: float = 2.5,
+    bv_error: float = 0.004,
+    implied_error: float = 0.001,
+    rv_less_bv_error: float = 0.002,
+    diffusive_price: float = 15.0,
+    jump_price: float = 60.0,
+    correlation: float = 0.5,
 ) -> xr.Dataset:
-    """Simulated weekdays: `rv`, `bv` and `implied_variance`, with the true values of what `jump_diffusion` estimates.
+    """Simulated markets that follow the model of `vs.jump_diffusion`, all with the same parameters.
 
-    As in the model, the variance and the two prices of risk are conditioned on staying positive. `parameters`
-    replace the defaults of `JumpTruth`, and the result's attributes hold them all.
+    As in the model, the variance and the two prices of risk are conditioned on staying positive.
+
+    Args:
+        days: The number of weekdays.
+        markets: The markets' names.
+        start: The first date.
+        seed: The same seed gives the same data.
+        kappa: The speed at which the diffusive variance reverts to its mean, a year.
+        theta: That mean, annualised.
+        alpha: The speed at which the jump intensity decays, a year.
+        beta: The rise in the intensity after a jump. It must be below `alpha`.
+        lambda_inf: The intensity to which it decays, in jumps a year.
+        jump_size: The mean squared jump in the log price.
+        variance_step: The standard deviation of a day's shock to the diffusive variance.
+        diffusive_price_step: That of a day's change in the price of diffusive risk.
+        jump_price_step: That of a day's change in the price of jump risk.
+        bv_error: That of the measurement error in bipower variation, annualised.
+        implied_error: That of the error in implied variance.
+        rv_less_bv_error: That of the error in realized variance less bipower variation.
+        diffusive_price: The price of diffusive risk on the first day.
+        jump_price: The price of jump risk on the first day.
+        correlation: The correlation of each market's shocks and errors with the first market's.
+
+    Returns:
+        A Dataset by date and market of `rv`, `bv` and `implied_variance`, with each day's `squared_jump` and the true
+        values of what `vs.jump_diffusion` estimates, under the same names. Its attributes hold the parameters.
+
+    References:
+        Hattori, Shim and Sugihara (2018).
+
+    Example:
+        >>> data = vs.simulate.jump_markets(250, ["US", "EU"], lambda_inf=20.0)
     """
-    truth = JumpTruth(days=days, **parameters)
+    truth = JumpTruth(**{name: value for name, value in locals().items() if name in JumpTruth.model_fields})
     markets = [markets] if isinstance(markets, str) else list(markets)
     if not markets or len(set(markets)) < len(markets):
         raise InputError("markets must name at least one market, and each only once.")

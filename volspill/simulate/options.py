@@ -21,11 +21,23 @@ _FRIDAY = 1  # days since 1970, modulo 7
 
 
 def option_chains(daily: xr.Dataset, market: str | None = None, expiries: int = 2, rate: float = 0.0) -> pl.DataFrame:
-    """Simulated quotes (date, expiry, strike, type, bid, ask) for one market of `daily_markets`, by default the first.
+    """One market's simulated option quotes, whose model-free implied variance is known.
 
-    Every expiry has the model-free variance (iv / 100)^2, around the forward of `close`. The `expiries` are
-    Fridays: the two that bracket 30 days, and their neighbours. Nothing is random, and a day's quotes depend on
-    that day alone. Listed strikes and rounding leave Cboe's rule within about 0.2% of `iv`.
+    Every expiry has the model-free variance (iv / 100)^2, around the forward of `close`. Nothing is random, and a
+    day's quotes depend on that day alone. Listed strikes and rounding leave Cboe's rule within about 0.2% of `iv`.
+
+    Args:
+        daily: A result of `daily_markets`.
+        market: One of its markets, by default the first.
+        expiries: The number of expiries a day, 2 to 52. They are Fridays: the two that bracket 30 days, and their
+            neighbours.
+        rate: The interest rate, continuously compounded, as 0.02 for 2% a year.
+
+    Returns:
+        A Polars frame of `date`, `expiry`, `strike`, `type` ("C" or "P"), `bid` and `ask`.
+
+    Example:
+        >>> quotes = vs.simulate.option_chains(vs.simulate.daily_markets(5), expiries=4, rate=0.02)
     """
     if not 2 <= expiries <= 52:
         raise InputError(f"expiries = {expiries}: give 2 to 52.")
@@ -61,7 +73,22 @@ def option_chains(daily: xr.Dataset, market: str | None = None, expiries: int = 
 
 
 def write_option_files(daily: xr.Dataset, folder: str | Path, expiries: int = 2, rate: float = 0.0) -> list[Path]:
-    """Write each market's `option_chains` to `folder/MARKET/FIRST_LAST.parquet`. Later days make a new file."""
+    """Write each market's `option_chains` to `folder/MARKET/FIRST_LAST.parquet`. Later days make a new file.
+
+    Args:
+        daily: A result of `daily_markets`.
+        folder: Where to write. It is made if need be.
+        expiries: The number of expiries a day, 2 to 52.
+        rate: The interest rate, continuously compounded, as 0.02 for 2% a year.
+
+    Returns:
+        The paths of the files, one a market.
+
+    Example:
+        >>> paths = vs.simulate.write_option_files(vs.simulate.daily_markets(5, ["US"]), "options")
+        >>> paths[0].as_posix()
+        'options/US/2015-01-05_2015-01-09.parquet'
+    """
     first, last = map(show_date, daily["date"].to_numpy()[[0, -1]])
     paths = [Path(folder) / market / f"{first}_{last}.parquet" for market in markets_of(daily)]
     for market, path in zip(markets_of(daily), paths, strict=True):

@@ -24,6 +24,17 @@ def write_tail_files(data: xr.Dataset, folder: str | Path, option_days: int = 26
     Ticks are 5 minutes apart, from 09:30 to 16:00 UTC, with no overnight return. The last `option_days` have
     closing quotes for four weekly expiries, at an interest rate of 2%. They are exact prices for the day's
     diffusion and jumps, so tail parameters fitted to them carry the bias of a 14-day maturity.
+
+    Args:
+        data: A result of `tail_markets`.
+        folder: Where to write. It is made if need be.
+        option_days: How many of the last days have option quotes.
+
+    Returns:
+        The folder.
+
+    Example:
+        >>> folder = vs.simulate.write_tail_files(vs.simulate.tail_markets(20, ["US"]), "files", option_days=2)
     """
     if not isinstance(data, xr.Dataset) or data.attrs.get("method") != "tail_simulation" or option_days < 1:
         raise InputError("data must be a result of tail_markets, and option_days must be at least 1.")

@@ -1,6 +1,7 @@
 """Simulated markets with known jump tails, and a crash factor that is shared or not."""
 
 import datetime
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -86,7 +87,7 @@ class TailMarkets(Settings):
 
 def tail_markets(
     days: int = 1000,
-    markets: tuple[str, ...] | list[str] = ("US", "EU", "UK"),
+    markets: Sequence[str] = ("US", "EU", "UK"),
     *,
     shared_crash: bool = True,
     volatility: float = 0.12,
@@ -103,12 +104,26 @@ def tail_markets(
     Raczko (2015), so they hold no diffusion; `write_tail_files` writes whole option chains, which do.
 
     Args:
+        days: The number of weekdays.
+        markets: The markets' names.
         shared_crash: Whether the log risk-neutral intensities of crashes correlate 0.9 across markets, or not at all.
         volatility: The root of the mean continuous variance, annualised.
         correlation: Across markets, of every other factor: variance, its premium and the intensity of rallies.
         jumps_a_year: The mean physical intensity beyond 0.6%, on each side.
         jump_scale: The generalized Pareto scale of those jumps, whose shape is 0.2.
         noise: The standard deviation of the error in a log tail measure.
+        start: The first date.
+        seed: The same seed gives the same data.
+
+    Returns:
+        A Dataset by date and market of `returns`, `rv`, `close`, `tail_measure` and `implied_variance`, with the true
+        continuous `variance`, its risk-neutral counterpart, the intensities of jumps and the tails' parameters.
+
+    References:
+        Raczko (2015).
+
+    Example:
+        >>> data = vs.simulate.tail_markets(300, ["US", "EU"], shared_crash=False)
     """
     design = TailMarkets(**locals())
     if len(set(design.markets)) < len(design.markets) or design.days * len(design.markets) > _MAX_MARKET_DAYS:

@@ -28,8 +28,14 @@ def open_store(path: str | Path, *, as_of: When | None = None, version: str | in
         as_of: Open what was current then. A date means the end of that day; times are UTC unless they say.
         version: Or an id from `vs.store_versions`.
 
+    Returns:
+        A DataTree whose children hold the steps' results. Its attribute `version` is the id of what was opened.
+
     Example:
-        >>> vs.open_store("store", as_of="2020-03-16")["wavelet"]["total"]
+        >>> from pathlib import Path
+        >>> _ = Path("study.toml").write_text('inputs.implied = {kind = "daily", path = "simulated:daily/implied.csv"}')
+        >>> run = vs.run_study("study.toml")
+        >>> implied = vs.open_store("store")["implied"]["iv"]
     """
     backend = backend_for(path)
     chosen = choose_version(backend, as_of, version)
@@ -93,17 +99,47 @@ def _instant(when: When) -> datetime.datetime:
 
 
 def store_versions(path: str | Path) -> pd.DataFrame:
-    """The kept versions, oldest first: `version`, `time` (UTC) and the `action` that wrote each."""
+    """The versions that a store keeps.
+
+    Args:
+        path: The store's folder or `s3://` address.
+
+    Returns:
+        A row for each version, oldest first: its id in `version`, its `time` (UTC) and the `action` that wrote it.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("study.toml").write_text('inputs.implied = {kind = "daily", path = "simulated:daily/implied.csv"}')
+        >>> run = vs.run_study("study.toml")
+        >>> vs.store_versions("store")["version"].tolist()
+        ['000001']
+    """
     backend = backend_for(path)
     backend.require_current()
     return pd.DataFrame([(v.id, v.time, v.action) for v in backend.versions()], columns=["version", "time", "action"])
 
 
 def compare_versions(path: str | Path, old: str | int, new: str | int | None = None) -> pd.DataFrame:
-    """What differs between two versions (`new` is the current one by default), one row for each such step.
+    """What differs between two versions of a store.
 
-    `added`, `removed` and `revised` count dates. A date is revised if a stored value differs, and `variable`
-    is the one that moved most, by `largest_change`.
+    Args:
+        path: The store's folder or `s3://` address.
+        old: An id from `vs.store_versions`.
+        new: Another, by default that of the current version.
+
+    Returns:
+        A row for each `step` that differs. Its `change` is "data", "settings", "new step" or "step removed". `added`,
+        `removed` and `revised` count dates. A date is revised if a stored value differs, and such dates run from
+        `first_revised` to `last_revised`. `variable` is the one that moved most, by `largest_change`.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("study.toml").write_text('inputs.implied = {kind = "daily", path = "iv.csv"}')
+        >>> for days in (50, 60):
+        ...     vs.simulate.daily_markets(60)["iv"][:days].to_pandas().to_csv("iv.csv")
+        ...     run = vs.run_study("study.toml")
+        >>> vs.compare_versions("store", 1).loc[0, ["step", "added", "revised"]].to_dict()
+        {'step': 'implied', 'added': 10, 'revised': 0}
     """
     backend = backend_for(path)
     ids = [choose_version(backend, version=version) for version in (old, new)]
@@ -165,7 +201,24 @@ def _compare_step(before: Ledger, after: Ledger, old: xr.Dataset, new: xr.Datase
 
 
 def rollback(path: str | Path, version: str | int) -> str:
-    """Make an earlier version current again, as a new version, so that the record of what was published stays."""
+    """Make an earlier version current again, as a new version, so that the record of what was published stays.
+
+    Args:
+        path: The store's folder or `s3://` address.
+        version: An id from `vs.store_versions`.
+
+    Returns:
+        The id of the new version.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("study.toml").write_text('inputs.implied = {kind = "daily", path = "iv.csv"}')
+        >>> for days in (50, 60):
+        ...     vs.simulate.daily_markets(60)["iv"][:days].to_pandas().to_csv("iv.csv")
+        ...     run = vs.run_study("study.toml")
+        >>> vs.rollback("store", 1)
+        '000003'
+    """
     backend = backend_for(path)
     backend.require_current()
     with backend.writing():
@@ -174,7 +227,26 @@ def rollback(path: str | Path, version: str | int) -> str:
 
 
 def prune(path: str | Path, *, keep_versions: int | None = None, keep_days: float | None = None) -> list[str]:
-    """Delete the versions that neither limit keeps, and return their ids. The current one always stays."""
+    """Delete the versions of a store that neither limit keeps. The current one always stays.
+
+    Args:
+        path: The store's folder or `s3://` address.
+        keep_versions: Keep this many of the latest versions.
+        keep_days: Keep every version that was current at some time in this many past days. Give this,
+            `keep_versions` or both.
+
+    Returns:
+        The ids of the deleted versions.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("study.toml").write_text('inputs.implied = {kind = "daily", path = "iv.csv"}')
+        >>> for days in (50, 60):
+        ...     vs.simulate.daily_markets(60)["iv"][:days].to_pandas().to_csv("iv.csv")
+        ...     run = vs.run_study("study.toml")
+        >>> vs.prune("store", keep_versions=1)
+        ['000001']
+    """
     if keep_versions is None and keep_days is None:
         raise InputError("Say what to keep: keep_versions, keep_days or both.")
     if (keep_versions is not None and keep_versions < 1) or (keep_days is not None and keep_days < 0):
