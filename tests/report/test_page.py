@@ -6,6 +6,7 @@ import volspill as vs
 from tests.report.browser import opened
 from tests.studies import update, write_long, write_study
 from volspill.cli import main
+from volspill.registry import _registered
 
 NAMES = ["</script><b>x", "=1+1", "a_b & c%"]
 
@@ -68,3 +69,38 @@ def test_users_text_stays_text(tmp_path):
         for place in ("[data-figure=total] .chart", "[data-figure=table] .chart", "table"):
             text = page.locator(f"#step-index {place}").last.text_content()
             assert all(name in text for name in NAMES), place
+
+
+def test_any_dated_headline_leads_the_report(tmp_path, monkeypatch):
+    class Ratios(vs.Method):
+        kind = "ratios"
+        variables = {
+            "ratio": vs.Variable(("date",), "1", "lowest over highest"),
+            "total": vs.Variable(("date",), "index points", "sum of the markets"),
+            "net": vs.Variable(("date", "market"), "1", "part of the sum"),
+        }
+        headline = ("ratio", "total", "net", "absent")
+
+        def timing(self):
+            return vs.Windowed()
+
+        def compute(self, data, rows):
+            own = data["series"][rows].to_numpy()
+            values = {"ratio": own.min(1) / own.max(1), "total": own.sum(1), "net": own / own.sum(1, keepdims=True)}
+            return self.label(values, {"date": data["date"][rows], "market": data["market"]}, data)
+
+    monkeypatch.setitem(_registered["step"], "ratios", Ratios)
+    (tmp_path / "daily.csv").write_text(
+        "date,market,iv\n2020-01-06,A,1\n2020-01-06,B,2\n2020-01-07,A,3\n2020-01-07,B,4\n2020-01-08,A,5\n2020-01-08,B,8\n"
+    )
+    text = 'inputs.daily = {kind = "daily", path = "daily.csv"}\noutputs.mine = {kind = "ratios", series = "daily.iv"}'
+    update(study := write_study(tmp_path, text))
+    with opened(vs.write_report(study)) as page:
+        assert [" ".join(text.split()) for text in page.locator(".card").all_inner_texts()] == [
+            "mine lowest over highest 0.625 -0.12 percentile 67 of its history as of 2020-01-08",
+            "mine sum of the markets (index points) 13 +6 percentile 100 of its history as of 2020-01-08",
+        ]
+        table = page.locator("#latest .table").last
+        assert table.locator(".caption").inner_text() == "mine: part of the sum, as of each row's last date"
+        assert table.locator("tr").last.inner_text().split() == ["B", "0.6154", "+0.044", "67", "2020-01-08"]
+        assert "Who transmits" not in page.inner_text("#latest")

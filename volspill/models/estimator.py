@@ -20,7 +20,14 @@ class Estimator(Settings):
 
     result_name: ClassVar[str]  # the attribute `method` of its results
     variables: ClassVar[Mapping[str, Variable]] = {}
-    headline: ClassVar[str | None] = None  # the dated variable that leads the report and the run's artifact
+    # The dated variable, or several, that lead the report and the run's artifact.
+    headline: ClassVar[str | tuple[str, ...] | None] = None
+
+    @classmethod
+    def headlines(cls, result: xr.Dataset) -> list[str]:
+        """Those of the `headline` variables that a result has."""
+        names = (cls.headline,) if isinstance(cls.headline, str) else cls.headline or ()
+        return [name for name in names if name in result]
 
     @classmethod
     def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
@@ -30,7 +37,7 @@ class Estimator(Settings):
     @classmethod
     def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
         """The figures of a result, the most natural first."""
-        return plain_figures(result, [cls.headline] if cls.headline and cls.headline in result else [])
+        return plain_figures(result, cls.headlines(result))
 
     def unrecorded(self) -> Collection[str]:
         """The settings that do not describe this result, and so are not among its attributes."""
@@ -72,20 +79,6 @@ class Estimator(Settings):
                 with suppress(ValueError):
                     settings[name] = json.loads(value)
         return cls(**settings)
-
-    @classmethod
-    def of_call(cls, arguments: Mapping[str, Any]) -> tuple[Self, dict[str, Any]]:
-        """The settings among a function's arguments, and the other arguments that were given."""
-        names = {released: name for name, released in cls.released_names.items()}
-
-        def is_given(name: str, value: Any) -> bool:
-            field = cls.model_fields.get(names.get(name, name))
-            if field is None or (value is None and field.default in ({}, [])):
-                return value is not None
-            return type(value) is not type(field.default) or value != field.default
-
-        given = cls.respelt({name: value for name, value in arguments.items() if is_given(name, value)})
-        return cls(**{name: given.pop(name) for name in list(given) if name in cls.model_fields}), given
 
     @classmethod
     def variables_text(cls) -> str:

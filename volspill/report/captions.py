@@ -10,6 +10,7 @@ import xarray as xr
 
 from volspill.errors import InputError
 from volspill.models.results import count_flags
+from volspill.report.views import estimator_of
 
 Result = xr.Dataset | xr.DataArray | xr.DataTree
 
@@ -49,7 +50,10 @@ def as_dataset(result: Result) -> xr.Dataset:
 
 
 def settings_of(data: xr.Dataset) -> dict[str, str]:
-    return {str(key): _words(value) for key, value in data.attrs.items() if key not in _NOT_SETTINGS and value != "{}"}
+    """The attributes in words, with each released name replaced by today's."""
+    names = {released: name for name, released in estimator_of(data).released_names.items()}
+    shown = {str(key): _words(value) for key, value in data.attrs.items() if key not in _NOT_SETTINGS}
+    return {names.get(key, key): text for key, text in shown.items() if text}
 
 
 def settings_text(data: xr.Dataset) -> str:

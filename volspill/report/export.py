@@ -93,6 +93,7 @@ def _export_summary(summary: Summary, path: Path, variables: Sequence[str] | Non
 
 def _laid_out(table: pd.DataFrame) -> list[Sequence[Any]]:
     """A table as it is printed, but with its numbers as numbers."""
+    rows: list[Any]
     header, rows, labels = text_rows(table)
     for row, values in zip(rows, table.astype(object).to_numpy(), strict=True):
         pairs = zip(values, row[labels:], strict=True)

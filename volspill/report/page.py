@@ -12,10 +12,11 @@ import xarray as xr
 from volspill.errors import InputError, VolspillError
 from volspill.report.captions import cautions, flag_counts, flag_sentences, settings_text
 from volspill.report.figure import html_figure
+from volspill.report.headlines import headline_variables
 from volspill.report.lines import Events
 from volspill.report.markup import Html, asset, html_tables, tag
 from volspill.report.plot import as_events
-from volspill.report.today import today
+from volspill.report.today import has_cards, today
 from volspill.report.views import figures, result_tables
 from volspill.storage.versions import open_store
 from volspill.tasks.health import store_health
@@ -32,7 +33,21 @@ def write_report(
 ) -> Path:
     """Write the report of a study's current store to an HTML file, replacing any earlier one in one step.
 
-    By default the file is the one that the study's `report` setting names, or else report.html beside the study.
+    Args:
+        study: A study file, or what `vs.load_study` gives. It must have been run.
+        to: A file ending in .html. By default it is the one that the study's `report` setting names, or else
+            report.html beside the study.
+        progress: Called as the page is built, with the word "report" and the share that is done.
+
+    Returns:
+        The path of the page, which holds all that it needs and works offline.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("study.toml").write_text('inputs.implied = {kind = "daily", path = "simulated:daily/implied.csv"}')
+        >>> run = vs.run_study("study.toml")
+        >>> vs.write_report("study.toml").name
+        'report.html'
     """
     study = study if isinstance(study, Study) else load_study(study)
     path = Path(to or study.report or study.root / "report.html")
@@ -57,7 +72,8 @@ def _page(study: Study, progress: Callable[[str, float], None]) -> str:
     store = open_store(study.store)
     steps = {name: node.to_dataset() for name, node in store.children.items()}
     inputs = [name for name in study.settings.inputs if name in steps]
-    order = sorted(steps, key=lambda name: (name in inputs, "total" not in steps[name]))  # indices first
+    indices = [name for name, data in steps.items() if "total" in data or any(map(has_cards, headline_variables(data)))]
+    order = sorted(steps, key=lambda name: (name in inputs, name not in indices))
     events = as_events(study.settings.events)
     sections: list[Html] = []
     for name in order:

@@ -120,7 +120,7 @@ def _title(data: xr.Dataset) -> str:
     name = data.attrs.get("method") or data.attrs.get("kind") or ", ".join(map(str, data)) or "result"
     markets = next((data.sizes[dim] for dim in ("market", "receiver") if dim in data.dims), 0)
     parts = [f"{markets:,} market{'s' * (markets > 1)}"] if markets else []
-    if count := data.sizes.get("date"):
-        span = " to ".join(dict.fromkeys(map(as_text, data["date"].to_numpy()[[0, -1]])))
+    if count := data["date"].size if "date" in {*data.dims, *data.coords} else 0:
+        span = " to ".join(dict.fromkeys(map(as_text, data["date"].to_numpy().ravel()[[0, -1]])))
         parts.append(f"{count:,} {'date' if data['date'].dtype.kind == 'M' else 'row'}{'s' * (count > 1)}, {span}")
     return f"Summary of {name}" + (f": {', '.join(parts)}" if parts else "")

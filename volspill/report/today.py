@@ -1,32 +1,45 @@
 """The top of the report: where each index stands, who transmits, and how fresh each market is."""
 
-import itertools
 from collections.abc import Iterator
 from contextlib import suppress
 
 import pandas as pd
 import xarray as xr
 
-from volspill.models.results import as_text, labels_of
+from volspill.models.results import as_text, labels_of, units_text
+from volspill.models.tables import MOST_ROWS, titled
 from volspill.report.captions import settings_text
+from volspill.report.cells import cell_text
 from volspill.report.figure import NothingToDraw, html_figure
-from volspill.report.headlines import Headline, headlines
+from volspill.report.headlines import Headline, headline_variables, latest_values
 from volspill.report.markup import Html, html_table, tag
 from volspill.report.matrices import net_bars
 from volspill.tasks.health import Health
 from volspill.tasks.planning.history import missing_text
 
+_MOST_CARDS = 12  # of one variable
+
+
+def has_cards(index: xr.DataArray) -> bool:
+    """Whether a headline is a few indices of the whole system. One by market, or with many series, gets a table."""
+    by_market = {"market", "receiver", "source"} & set(index.dims)
+    return not by_market and index.size <= _MOST_CARDS * index.sizes["date"]
+
 
 def today(store: xr.DataTree, health: Health, inputs: list[str]) -> Html:
-    found = headlines(store)
-    totals = [headline for headline in found if headline.variable == "total"]
-    premia = itertools.groupby((h for h in found if h.variable != "total"), lambda h: (h.step, h.variable))
-    tables = [_premium_table(list(group), store) for _, group in premia]
+    cards, tables = [], []
+    for step, node in store.children.items():
+        for index in headline_variables(node.to_dataset()):
+            found = list(latest_values(step, index))
+            if has_cards(index):
+                cards += [_card(headline, index) for headline in found]
+            elif found:
+                tables.append(_headline_table(found, index))
     return tag(
         "section",
         tag("h2", "Latest"),
         (tag("p", text, class_="warning") for text in _troubles(health)),
-        tag("div", (_card(headline, store) for headline in totals), class_="cards") if totals else "",
+        tag("div", cards, class_="cards") if cards else "",
         tag("div", _transmitters(store), tag("div", _freshness(health, inputs)), class_="columns"),
         tag("div", map(html_table, tables), class_="columns"),
         id="latest",
@@ -40,14 +53,16 @@ def _troubles(health: Health) -> Iterator[str]:
         yield f"{lost['input']}: {missing_text(lost)} The store keeps them."
 
 
-def _card(headline: Headline, store: xr.DataTree) -> Html:
-    data = store.children[headline.step].to_dataset()
-    labels = [labels_of(data.sel({dim: [key]}), dim)[0] for dim, key in headline.labels.items()]
-    change = "first value" if headline.change != headline.change else f"{headline.change:+.2f} points"
+def _card(headline: Headline, index: xr.DataArray) -> Html:
+    labels = [_label(index, dim, key) for dim, key in headline.labels.items()]
+    value, change, units = cell_text(headline.value), _change(headline), units_text(headline.units)
+    if units == "percent":
+        value, change, units = f"{headline.value:.{1 if abs(headline.value) >= 1 else 3}f}%", f"{change} points", ""
+    name = ", ".join([index.attrs.get("long_name", headline.variable), *labels]) + (units and f" ({units})")
     return tag(
         "a",
-        tag("span", tag("b", headline.step), " ", ", ".join(labels) or "total connectedness", class_="name"),
-        tag("span", f"{headline.value:.1f}%", tag("small", change), class_="value"),
+        tag("span", tag("b", headline.step), " ", name, class_="name"),
+        tag("span", value, tag("small", change if _change(headline) else "first value"), class_="value"),
         tag("span", tag("span", style=f"width:{headline.percentile:.0f}%"), class_="gauge"),
         tag("span", f"percentile {headline.percentile:.0f} of its history", class_="when"),
         tag("span", f"as of {headline.date}", class_="when"),
@@ -56,21 +71,33 @@ def _card(headline: Headline, store: xr.DataTree) -> Html:
     )
 
 
-def _premium_table(rows: list[Headline], store: xr.DataTree) -> pd.DataFrame:
-    first = rows[0]
+def _headline_table(found: list[Headline], index: xr.DataArray) -> pd.DataFrame:
+    first, rows = found[0], found[:MOST_ROWS]
     table = pd.DataFrame(
-        [(h.value, f"{h.change:+.2g}" if h.change == h.change else "", round(h.percentile), h.date) for h in rows],
+        [(h.value, _change(h), round(h.percentile), h.date) for h in rows],
         pd.Index([", ".join(map(as_text, h.labels.values())) for h in rows], name=", ".join(first.labels)),
         ["value", "change", "percentile", "as of"],
     )
-    name = store[first.step][first.variable].attrs.get("long_name", first.variable)
-    table.attrs["title"] = f"{first.step}: {name} ({first.units}), as of each market's last date"
-    return table
+    name, units = index.attrs.get("long_name", first.variable), units_text(first.units)
+    cut = f" (the first {len(rows)} of {len(found):,} rows)" if len(rows) < len(found) else ""
+    return titled(table, f"{first.step}: {name}{units and f' ({units})'}, as of each row's last date{cut}")
+
+
+def _label(index: xr.DataArray, dim: str, key: object) -> str:
+    if dim == "scale":
+        return labels_of(index.sel(scale=[key]), dim)[0]
+    return key if isinstance(key, str) else f"{dim} {as_text(key)}"
+
+
+def _change(headline: Headline) -> str:
+    if headline.change != headline.change:
+        return ""
+    return f"{headline.change:+,.0f}" if abs(headline.change) >= 10 else f"{headline.change:+.2g}"
 
 
 def _transmitters(store: xr.DataTree) -> Iterator[Html]:
     """The latest net spillovers of the study's first rolling index, or else of its first table."""
-    steps = [(name, node.to_dataset()) for name, node in store.children.items() if "net" in node.data_vars]
+    steps = [(name, node.to_dataset()) for name, node in store.children.items() if {"net", "share"} <= {*node}]
     for name, data in sorted(steps, key=lambda step: "date" not in step[1].dims)[:1]:
         with suppress(NothingToDraw, IndexError):
             net, when = data["net"].load(), "full sample"
