@@ -2,12 +2,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from statsmodels.regression.linear_model import OLS
 from statsmodels.tsa.api import VAR
 
 from tests.naive import transmission as naive
 from volspill.errors import AlignmentWarning, DataWarning, InputError
 from volspill.kernels.status import NO_DATA, TOO_FEW_OBSERVATIONS
 from volspill.models.data.panel import as_panel
+from volspill.models.inference.least_squares import least_squares
 from volspill.models.transmission.flow_tables import flow_summary, flow_table
 from volspill.models.transmission.flows import FlowRegressions, flow_regressions
 from volspill.models.transmission.granger import granger
@@ -227,3 +229,15 @@ def test_a_weekly_flow_that_a_holiday_moves_keeps_its_lags(frame):
 def test_hac_lags_without_hac_errors_are_refused(frame):
     with pytest.raises(InputError, match="hac_lags has no effect on robust errors"):
         granger(frame, hac_lags=5)
+
+
+@pytest.mark.parametrize(("lags", "kind"), [(None, "nonrobust"), (0, "HC1"), (4, "HAC")])
+def test_least_squares_equals_statsmodels_in_any_units(frame, lags, kind):
+    regressors, outcome = frame[["JP", "US"]].assign(constant=1.0).to_numpy(), frame["EU"].to_numpy()
+    peer = OLS(outcome, regressors).fit(cov_type=kind, cov_kwds={"maxlags": 4, "use_correction": True} if lags else {})
+    units = np.array([1e-9, 1e9, 1])
+    fit = least_squares(outcome, regressors * units)
+    assert_allclose(fit.coefficients * units, peer.params, rtol=1e-10)
+    assert_allclose(fit.covariance(lags) * np.outer(units, units), peer.cov_params(), rtol=1e-10)
+    collinear = np.column_stack([regressors, 3 * regressors[:, 0], 0 * outcome])
+    assert_allclose(least_squares(outcome, collinear).residuals, peer.resid, atol=1e-12)

@@ -11,7 +11,7 @@ from pydantic import Field, PositiveInt
 from volspill.errors import warn
 from volspill.kernels.jit import Array
 from volspill.kernels.status import SINGULAR, TOO_FEW_OBSERVATIONS
-from volspill.models.comovement.measures import Level, Measure, Measures, Pair
+from volspill.models.comovement.measures import CorrelationMeasure, Level, Measures, Pair
 from volspill.models.data.by_period import WHOLE, Average, ByPeriod, averaged, enough_rows, with_regime
 from volspill.models.data.controls import require_same_axis
 from volspill.models.data.panel import align, as_panel, markets_of, match_markets, refuse_degenerate, require_markets
@@ -108,7 +108,9 @@ class ContagionTest(ByPeriod):
         coords = {"period": list(samples), "measure": self.measures, "market": markets, "other": markets}
         return self.label(values, coords, data)
 
-    def _test(self, tail: Array, rest: Array, measure: Measure, period: str) -> tuple[Array, Array, float, int]:
+    def _test(
+        self, tail: Array, rest: Array, measure: CorrelationMeasure, period: str
+    ) -> tuple[Array, Array, float, int]:
         """The outcomes of each pair and of their mean, the block length and the status."""
         rows, n = tail.shape
         outcomes = np.full((len(_OUTCOMES), n, n), np.nan)

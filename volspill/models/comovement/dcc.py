@@ -14,7 +14,7 @@ from volspill.kernels.status import AFTER_LAST_FIT, LONG_GAP, NOT_CONVERGED
 from volspill.models.comovement.dcc_fit import Dynamics, constant_correlation_test
 from volspill.models.comovement.garch import Garch, garch_volatility
 from volspill.models.comovement.search import from_box
-from volspill.models.data.by_period import lagged_columns
+from volspill.models.data.lags import constant_and_lags
 from volspill.models.data.panel import (
     Data,
     align,
@@ -157,7 +157,7 @@ class DCC(Method):
         return paths.isel(date=slice(fit.sizes["date"], None))
 
     def _regressors(self, series: Array, market: int) -> Array:
-        return lagged_columns(series if self.cross_lags else series[:, [market]], self.ar_lags)
+        return constant_and_lags(series if self.cross_lags else series[:, [market]], self.ar_lags)
 
     def _by_name(self, vectors: Sequence[Array], absent: float) -> dict[str, Array]:
         """Each market's parameters, or their errors, by variable. Lags that the mean leaves out are `absent`."""

@@ -16,6 +16,7 @@ from volspill.models.comovement.search import (
     minimise,
     to_box,
 )
+from volspill.models.inference.least_squares import least_squares
 
 # On premia the likelihood often has several peaks. Slow, middling and quick correlations each get a start.
 _STARTS = (((0.003, 0.99), (0.015, 0.97), (0.05, 0.92)), ((0.02, 0.7), (0.1, 0.7)), ((0.04, 0.05), (0.25, 0.1)))
@@ -95,6 +96,5 @@ def constant_correlation_test(shocks: Array, target: Array, lags: int) -> tuple[
     moments = np.array(
         [np.einsum("kt,kt->t", products[:, lags:], products[:, lags - lag : -lag]) for lag in range(1, lags + 1)]
     )
-    totals = moments.sum(axis=1)
-    statistic = float(totals @ np.linalg.lstsq(moments @ moments.T, totals)[0])
+    statistic = float(moments.sum(axis=1) @ least_squares(np.ones(moments.shape[1]), moments.T).coefficients)
     return statistic, float(chdtrc(lags, statistic))

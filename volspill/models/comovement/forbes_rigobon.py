@@ -11,9 +11,11 @@ from volspill.errors import InputError, suggest
 from volspill.kernels.jit import Array
 from volspill.kernels.status import TOO_FEW_OBSERVATIONS
 from volspill.models.comovement.measures import FEWEST_ROWS, Pair
-from volspill.models.data.by_period import ByPeriod, lagged_columns
+from volspill.models.data.by_period import ByPeriod
+from volspill.models.data.lags import constant_and_lags
 from volspill.models.data.panel import align, as_panel, markets_of, refuse_degenerate, require_dates, require_markets
 from volspill.models.data.periods import Period
+from volspill.models.inference.least_squares import least_squares
 from volspill.models.inference.long_run import block_length, spread
 from volspill.models.method import Inputs
 from volspill.models.results import Variable, gathered, status_variable
@@ -81,9 +83,8 @@ class ForbesRigobon(ByPeriod):
                 raise InputError(f"In the {name} period, {error}") from None
         series = data["series"].to_numpy()[self.lags :]
         if self.lags:
-            regressors, used = lagged_columns(data["series"].to_numpy(), self.lags), samples["calm"] | crisis
-            regressors /= np.linalg.norm(regressors, axis=0)
-            series = series - regressors @ np.linalg.lstsq(regressors[used], series[used])[0]
+            regressors, used = constant_and_lags(data["series"].to_numpy(), self.lags), samples["calm"] | crisis
+            series = series - regressors @ least_squares(series[used], regressors[used]).coefficients
         before, during = series[samples["calm"]].T, series[crisis].T
         outcomes = np.full((len(_OUTCOMES), len(markets), len(markets)), np.nan)
         status = np.zeros(outcomes.shape[1:], int)

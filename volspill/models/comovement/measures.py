@@ -11,7 +11,7 @@ from volspill.kernels.jit import Array
 from volspill.kernels.status import SINGULAR, TOO_FEW_OBSERVATIONS
 from volspill.models.inference.long_run import block_length, effective_rows, spread
 
-Measure = Literal["pearson", "kendall"]
+CorrelationMeasure = Literal["pearson", "kendall"]
 Level = Annotated[float, Field(ge=0.5, le=0.999)]
 FEWEST_ROWS = 12
 
@@ -22,13 +22,13 @@ def _listed(names: object) -> object:
     return [name for i, name in enumerate(names) if name not in names[:i]] if isinstance(names, Sequence) else names
 
 
-Measures = Annotated[list[Measure], BeforeValidator(_listed), Field(min_length=1)]
+Measures = Annotated[list[CorrelationMeasure], BeforeValidator(_listed), Field(min_length=1)]
 
 
 class Pair:
     """Two series on the same rows, and their correlation by one measure."""
 
-    def __init__(self, x: Array, y: Array, measure: Measure) -> None:
+    def __init__(self, x: Array, y: Array, measure: CorrelationMeasure) -> None:
         self.values, self.ranked = np.array([x, y], float), measure == "kendall"
         self.ranks, self.order = np.zeros((2, len(x)), np.int64), np.zeros(len(x), np.int64)
         self.correlation, self.influence = np.nan, np.zeros(len(x))
@@ -57,7 +57,7 @@ class Estimate(NamedTuple):
     status: int = TOO_FEW_OBSERVATIONS
 
 
-def correlate(x: Array, y: Array, measure: Measure, level: float, overlap: int = 1) -> Estimate:
+def correlate(x: Array, y: Array, measure: CorrelationMeasure, level: float, overlap: int = 1) -> Estimate:
     """The correlation, with a t interval and a two-sided test of zero, both on Fisher's z scale.
 
     Each is the more cautious of two. One rests on the rows' influences, and allows for fat tails, but alone

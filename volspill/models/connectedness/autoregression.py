@@ -13,7 +13,8 @@ from volspill.kernels.connectedness.var_samples import sample_products
 from volspill.kernels.jit import Array
 from volspill.kernels.status import EXPLOSIVE
 from volspill.models.connectedness.model import Model, Representation
-from volspill.models.connectedness.samples import block_length, block_starts, lagged_columns
+from volspill.models.connectedness.samples import block_length, block_starts
+from volspill.models.data.lags import lagged_columns
 from volspill.models.results import Variable
 
 # The cross-products of `var.lagged_rows` for a number of lags, in the chosen members of a batch.

@@ -15,11 +15,11 @@ from volspill.models.connectedness.model import Model, Representation, Windows
 from volspill.models.connectedness.samples import (
     by_lag,
     demeaned,
-    lagged_columns,
     second_moments,
     standardised,
     window_series,
 )
+from volspill.models.data.lags import lagged_columns
 from volspill.models.results import Variable
 
 FEWEST_OBSERVATIONS = 10

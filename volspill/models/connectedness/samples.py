@@ -25,12 +25,6 @@ def standardised(centred: Array) -> tuple[Array, Array]:
     return centred / np.where(spread > 0, spread, 1.0)[..., None], spread
 
 
-def lagged_columns(series: Array, lags: int) -> Array:
-    """[y(t-1), ..., y(t-lags), y(t)] as (sample, column, row)."""
-    count = series.shape[-1]
-    return np.concatenate([series[:, :, lags - lag : count - lag] for lag in (*range(1, lags + 1), 0)], axis=1)
-
-
 def by_lag(slopes: Array) -> Array:
     """Slopes (sample, receiver, lagged column) as coefficients (sample, lag, receiver, source)."""
     samples, n, _ = slopes.shape

@@ -70,11 +70,6 @@ def gap_status(dates: Array, rows: Array, lags: int) -> int:
     return LONG_GAP * bool(spans_gap(dates, rows - lags, rows, usual_max_gap(dates)).any())
 
 
-def lagged_columns(series: Array, lags: int) -> Array:
-    """A constant, then lag 1 of each of `series` (date, market), then lag 2 and so on, from row `lags` onwards."""
-    return np.column_stack([np.ones(len(series) - lags), *(series[lags - lag : -lag] for lag in range(1, lags + 1))])
-
-
 def averaged(panel: xr.DataArray, average: Average) -> xr.DataArray:
     if average == "none":
         return panel.dropna("date", how="all")

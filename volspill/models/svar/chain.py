@@ -6,6 +6,7 @@ from pydantic import Field
 
 from volspill.kernels.jit import Array
 from volspill.kernels.svar.sampler import Scales, advance
+from volspill.models.inference.least_squares import least_squares
 from volspill.models.inference.sampling import Sampling
 from volspill.settings import Settings
 
@@ -30,7 +31,7 @@ def run_chain(rng: np.random.Generator, y: Array, x: Array, prior: Scales, sampl
     k, rows = x.shape
     # Chains start apart, so that R-hat can tell whether they meet.
     drifts = np.append(np.full(k, prior.coefficient_drift), prior.volatility_drift) * rng.uniform(0.1, 1.0, k + 1)
-    residuals = y - np.linalg.lstsq(x.T, y)[0] @ x
+    residuals = least_squares(y, x.T).residuals
     paths = np.zeros((k + 1, rows))
     paths[k] = np.log(np.mean(residuals**2) + 1e-10) + rng.standard_normal()
 

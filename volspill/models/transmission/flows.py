@@ -15,6 +15,7 @@ from volspill.models.data.by_period import CALM, WHOLE, as_regime, calm_on, cove
 from volspill.models.data.controls import named_panels, own_columns, refuse_twice
 from volspill.models.data.panel import as_panel, markets_of, require_dates, select_markets, spacing
 from volspill.models.figures import Dots, Drawing
+from volspill.models.inference.least_squares import least_squares
 from volspill.models.method import Inputs, Role
 from volspill.models.results import Variable, gathered, status_variable
 from volspill.models.tables import titled
@@ -165,16 +166,16 @@ class FlowRegressions(Regression):
             return {"observations": len(flow), "status": TOO_FEW_OBSERVATIONS}
         if not independent(np.column_stack([regressors, flow]), f"the regression of {subject}", period):
             return {"observations": len(flow), "status": SINGULAR}
-        fit = self.regress(flow, regressors)
+        fit = least_squares(flow, regressors)
         coefficient, error = np.full((2, len(used) + 1), np.nan)
         coefficient[np.append(used, True)] = fit.coefficients
-        error[np.append(used, True)] = np.sqrt(np.diag(fit.covariance))
+        error[np.append(used, True)] = np.sqrt(np.diag(fit.covariance(self.error_lags(len(flow)))))
         return {
             "coefficient": coefficient,
             "std_error": error,
             "t_statistic": coefficient / error,
             "p_value": 2 * stdtr(fit.freedom, -np.abs(coefficient / error)),
-            "adjusted_r_squared": fit.adjusted_r_squared,
+            "adjusted_r_squared": 1 - np.mean(fit.scaled_residuals**2) / flow.var(ddof=1),
             "observations": len(flow),
         }
 

@@ -11,9 +11,10 @@ from volspill.kernels.jit import Array
 from volspill.kernels.status import SINGULAR, TOO_FEW_OBSERVATIONS
 from volspill.models.data.panel import markets_of
 from volspill.models.figures import Drawing, HeatMap
+from volspill.models.inference.least_squares import least_squares
 from volspill.models.method import Role
 from volspill.models.results import Variable, status_variable
-from volspill.models.transmission.regression import CONTROLS, Fit, independent
+from volspill.models.transmission.regression import CONTROLS, independent
 from volspill.models.transmission.system import System
 
 TESTS = ("lags", "lags_and_same_day")
@@ -52,8 +53,8 @@ class Granger(System):
                     status[p, :, i, j] |= SINGULAR
                     continue
                 tested = 1 + included.index(j) + width * np.arange(self.lags)
-                outcomes[:, p, 0, i, j] = _wald(self.regress(outcome, past), tested)
-                outcomes[:, p, 1, i, j] = _wald(self.regress(outcome, with_today), np.append(tested, -1))
+                outcomes[:, p, 0, i, j] = self._wald(outcome, past, tested)
+                outcomes[:, p, 1, i, j] = self._wald(outcome, with_today, np.append(tested, -1))
         values = {
             "statistic": outcomes[0],
             "p_value": outcomes[1],
@@ -64,19 +65,20 @@ class Granger(System):
         coords = dict(zip(_DIMS, ([sample.period for sample in samples], TESTS, markets, markets), strict=True))
         return self.label(values, coords, data)
 
+    def _wald(self, outcome: Array, regressors: Array, tested: Array) -> tuple[float, float]:
+        from scipy.special import fdtrc
+
+        fit = least_squares(outcome, regressors)
+        covariance = fit.covariance(self.error_lags(len(outcome)))[np.ix_(tested, tested)]
+        errors = np.sqrt(np.diag(covariance))
+        ratios = fit.coefficients[tested] / errors
+        statistic = ratios @ np.linalg.pinv(covariance / np.outer(errors, errors), hermitian=True) @ ratios
+        return statistic, fdtrc(len(tested), fit.freedom, statistic / len(tested))
+
     @classmethod
     def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
         note = "A small value, drawn dark, says that the source helps to predict the receiver."
         yield HeatMap(result["p_value"], "receiver", "source", note=note)
-
-
-def _wald(fit: Fit, tested: Array) -> tuple[float, float]:
-    from scipy.special import fdtrc
-
-    errors = np.sqrt(np.diag(fit.covariance)[tested])
-    ratios = fit.coefficients[tested] / errors
-    statistic = ratios @ np.linalg.lstsq(fit.covariance[np.ix_(tested, tested)] / np.outer(errors, errors), ratios)[0]
-    return statistic, fdtrc(len(tested), fit.freedom, statistic / len(tested))
 
 
 def granger(

@@ -1,7 +1,7 @@
 """What the Granger tests, the VAR and the flow regressions share: controls, their gaps, and least squares."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, NamedTuple, Self
+from typing import Literal, Self
 
 import numpy as np
 import xarray as xr
@@ -14,7 +14,7 @@ from volspill.models.data.controls import SideSeries, side_series
 from volspill.models.inference.long_run import newey_west_lags
 from volspill.models.method import Inputs, Role
 
-Errors = Literal["robust", "hac", "classical"]
+StandardErrors = Literal["robust", "hac", "classical"]
 # Controls are common to every equation, or local to the market of one.
 CONTROLS = {
     "controls": Role(required=False, many=True, side=True),
@@ -24,20 +24,13 @@ CONTROLS = {
 SPARE_ROWS = 10  # the fewest rows that a regression needs beyond its coefficients
 
 
-class Fit(NamedTuple):
-    coefficients: Array
-    covariance: Array
-    freedom: int
-    adjusted_r_squared: float
-
-
 class Regression(ByPeriod):
     """`lagged` names the controls that enter one row back."""
 
     released_names = {"standard_errors": "errors"}
 
     lagged: list[str] = []
-    standard_errors: Errors = "robust"
+    standard_errors: StandardErrors = "robust"
     hac_lags: int | None = Field(default=None, ge=0, le=1000)
 
     @model_validator(mode="after")
@@ -59,23 +52,11 @@ class Regression(ByPeriod):
             for series in found
         ]
 
-    def error_lags(self, rows: int) -> int:
+    def error_lags(self, rows: int) -> int | None:
+        """The lags of the Newey-West covariance: 0 gives White's, and None stands for the classical one."""
         if self.standard_errors != "hac":
-            return 0
+            return 0 if self.standard_errors == "robust" else None
         return newey_west_lags(rows) if self.hac_lags is None else min(self.hac_lags, rows - 1)
-
-    def regress(self, outcome: Array, regressors: Array) -> Fit:
-        """Least squares. Robust errors are White's or Newey and West's, times n / (n - k)."""
-        from statsmodels.regression.linear_model import OLS
-
-        options: dict[str, Any] = {"cov_type": "nonrobust" if self.standard_errors == "classical" else "HC1"}
-        if lags := self.error_lags(len(outcome)):
-            options = {"cov_type": "HAC", "cov_kwds": {"maxlags": lags, "use_correction": True}}
-        scales = np.linalg.norm(regressors, axis=0)  # premia near 0.01 stand beside flows in millions
-        fit = OLS(outcome, regressors / scales, hasconst=True).fit(**options)
-        return Fit(
-            fit.params / scales, fit.cov_params() / np.outer(scales, scales), int(fit.df_resid), fit.rsquared_adj
-        )
 
 
 def usable_terms(values: Array, terms: Sequence[str], equation: str, period: str) -> Array:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from volspill.kernels.jit import Array
+from volspill.models.inference.least_squares import least_squares
 from volspill.models.inference.long_run import newey_west
 
 
@@ -36,15 +37,9 @@ class Equations(NamedTuple):
 
 
 def fit_equations(outcomes: Array, regressors: Sequence[Array], lags: int) -> Equations:
-    rows, n = outcomes.shape
-    coefficients, weights, residuals = [], [], []
-    for outcome, own in zip(outcomes.T, regressors, strict=True):
-        basis, triangle = np.linalg.qr(own)
-        inverse = np.linalg.inv(triangle) @ basis.T
-        coefficients.append(inverse @ outcome)
-        weights.append(inverse[1 : 1 + lags * n])
-        residuals.append((outcome - own @ coefficients[-1]) * np.sqrt(rows / (rows - own.shape[1])))
-    return Equations(coefficients, np.array(weights), np.column_stack(residuals))
+    fits = [least_squares(outcome, own) for outcome, own in zip(outcomes.T, regressors, strict=True)]
+    weights = np.array([fit.weights[1 : 1 + lags * len(fits)] for fit in fits])
+    return Equations([fit.coefficients for fit in fits], weights, np.column_stack([f.scaled_residuals for f in fits]))
 
 
 def classical_covariance(fit: Equations) -> Array:

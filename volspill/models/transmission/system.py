@@ -8,8 +8,9 @@ import xarray as xr
 from pydantic import Field
 
 from volspill.kernels.jit import Array
-from volspill.models.data.by_period import WHOLE, enough_rows, gap_status, lagged_columns, with_regime
+from volspill.models.data.by_period import WHOLE, enough_rows, gap_status, with_regime
 from volspill.models.data.controls import require_same_axis
+from volspill.models.data.lags import constant_and_lags
 from volspill.models.data.panel import align, as_panel, day_numbers, markets_of, refuse_degenerate, require_markets
 from volspill.models.method import Inputs
 from volspill.models.results import gathered
@@ -81,4 +82,4 @@ class System(Regression):
 
     def regressors(self, series: Array, sample: Sample, market: int) -> Array:
         """The constant, the lags of `series` (date, any markets) and the market's controls, on the sample's rows."""
-        return np.hstack([lagged_columns(series, self.lags)[sample.rows - self.lags], sample.controls[market]])
+        return np.hstack([constant_and_lags(series, self.lags)[sample.rows - self.lags], sample.controls[market]])

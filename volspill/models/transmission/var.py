@@ -18,7 +18,7 @@ from volspill.models.figures import Drawing, Lines, band_of
 from volspill.models.inference.intervals import normal_reach, with_intervals
 from volspill.models.method import Inputs, Role
 from volspill.models.results import Variable, inherited, status_variable
-from volspill.models.transmission.regression import CONTROLS, Errors, independent, shared_sign
+from volspill.models.transmission.regression import CONTROLS, StandardErrors, independent, shared_sign
 from volspill.models.transmission.responses import (
     classical_covariance,
     fit_equations,
@@ -58,7 +58,7 @@ class TransmissionVAR(System):
     calendars: dict[str, str] = {}
     sources: list[str] | None = Field(default=None, min_length=1)
     horizon: int = Field(default=10, ge=1, le=250)
-    standard_errors: Errors = "hac"
+    standard_errors: StandardErrors = "hac"
     level: Level = 0.95
 
     def for_markets(self, tables: Mapping[str, Mapping[str, Any]]) -> Self:
@@ -159,8 +159,8 @@ class TransmissionVAR(System):
         if not all(independent(np.hstack([own, outcomes]), "the VAR", sample.period) for own in regressors):
             return {"status": SINGULAR}
         fit = fit_equations(outcomes, regressors, self.lags)
-        classical = self.standard_errors == "classical"
-        covariance = classical_covariance(fit) if classical else robust_covariance(fit, self.error_lags(len(outcomes)))
+        lags = self.error_lags(len(outcomes))
+        covariance = classical_covariance(fit) if lags is None else robust_covariance(fit, lags)
         response, error = impulse_responses(fit, covariance, self.horizon)
         margin, root = normal_reach(self.level) * error, fit.largest_root()
         by_control = np.full(sample.used.shape, np.nan)

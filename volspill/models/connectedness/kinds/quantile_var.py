@@ -13,11 +13,11 @@ from volspill.models.connectedness.model import Model, Representation, Windows
 from volspill.models.connectedness.samples import (
     by_lag,
     demeaned,
-    lagged_columns,
     second_moments,
     standardised,
     window_series,
 )
+from volspill.models.data.lags import lagged_columns
 
 
 class QuantileVAR(Model):
