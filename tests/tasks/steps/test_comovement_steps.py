@@ -111,6 +111,10 @@ def test_each_step_equals_the_python_call_and_exports(run, store, tmp_path):
         found = store[name].to_dataset().load()
         xr.testing.assert_allclose(found.sel(date=result["date"]) if name == "dcc" else found, result, atol=1e-9)
         assert set(found.data_vars) <= set(pd.read_csv(vs.export(found, tmp_path / f"{name}.csv")).columns)
+        if name != "dcc":  # whose step has later days
+            for stored, own in zip(vs.summary(store[name]).tables, vs.summary(result).tables, strict=True):
+                pd.testing.assert_frame_equal(stored, own, check_dtype=False)  # text may be object or str
+    assert vs.summary(store["dcc"]).tables[0]["estimate"].tolist() == [float(store["dcc"][name]) for name in "ab"]
     book = pd.read_excel(vs.export(store["flows"], tmp_path / "flows.xlsx", ["entry"]))
     assert flow_table(store["flows"]).loc["JP", "iv"] == book["entry"][0]
 

@@ -1,25 +1,44 @@
 """`vs.contagion_test`: is the tail premium more correlated across markets than the rest (Raczko 2015)?"""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import Field, PositiveInt
 
 from volspill.errors import warn
 from volspill.kernels.jit import Array
 from volspill.kernels.status import SINGULAR, TOO_FEW_OBSERVATIONS
-from volspill.models.comovement.measures import CorrelationMeasure, Level, Measures, Pair
-from volspill.models.data.by_period import WHOLE, Average, ByPeriod, averaged, enough_rows, with_regime
+from volspill.models.comovement.measures import (
+    CorrelationMeasure,
+    Level,
+    Measures,
+    Pair,
+    distinct_pairs,
+)
+from volspill.models.data.by_period import WHOLE, Average, ByPeriod, averaged, enough_rows, period_tables, with_regime
 from volspill.models.data.controls import require_same_axis
-from volspill.models.data.panel import align, as_panel, markets_of, match_markets, refuse_degenerate, require_markets
-from volspill.models.figures import Drawing, plain_figures
+from volspill.models.data.panel import (
+    Data,
+    align,
+    as_panel,
+    markets_of,
+    match_markets,
+    refuse_degenerate,
+    require_markets,
+)
+from volspill.models.data.periods import Periods
+from volspill.models.figures import Dots, Drawing, band_of
 from volspill.models.inference.long_run import FEWEST_BLOCKS, block_length, cosine_error, spread
 from volspill.models.inference.seeding import random_stream
 from volspill.models.method import Inputs, Role
 from volspill.models.results import Variable, gathered, status_variable
+from volspill.models.tables import interval_headings, long_table
+from volspill.progress import tracked
+from volspill.public import public
 
 FEWEST_ROWS = 30
 MOST_DRAWS = 20_000
@@ -95,11 +114,11 @@ class ContagionTest(ByPeriod):
         shape = (len(samples), len(self.measures))
         pairs, means = np.full((len(_OUTCOMES), *shape, n, n), np.nan), np.full((len(_OUTCOMES), *shape), np.nan)
         block, status = np.full(shape, np.nan), np.full(shape, TOO_FEW_OBSERVATIONS)
-        for p, (period, rows) in enumerate(samples.items()):
+        for p, (period, rows) in enumerate(tracked(samples.items())):
             if not enough_rows(period, int(rows.sum()), max(FEWEST_ROWS, FEWEST_BLOCKS * (self.block or 1))):
                 continue
             tail, rest = data["tail"].to_numpy()[rows], data["rest"].to_numpy()[rows]
-            for m, measure in enumerate(self.measures):
+            for m, measure in enumerate(tracked(self.measures)):
                 pairs[:, p, m], means[:, p, m], block[p, m], status[p, m] = self._test(tail, rest, measure, period)
         values = dict(zip(_OUTCOMES, pairs, strict=True))
         values |= {f"mean_{name}": mean for name, mean in zip(_OUTCOMES, means, strict=True)}
@@ -133,7 +152,7 @@ class ContagionTest(ByPeriod):
         # Every series is resampled with the same blocks, which keeps the dependence among them.
         starts = random_stream(self.seed, "contagion_test", period).integers(rows, size=(self.draws, blocks))
         totals: list[Any] = [0.0] * len(Contrast._fields)
-        for ((i, j), (one, other)), influence in zip(pairs.items(), influences, strict=True):
+        for ((i, j), (one, other)), influence in zip(tracked(pairs.items()), influences, strict=True):
             differences, block_sums = (a - b for a, b in zip(one.resample(starts), other.resample(starts), strict=True))
             contrast = Contrast(one.correlation, other.correlation, influence, differences, block_sums)
             outcomes[:, i, j] = outcomes[:, j, i] = self._studentised(contrast)
@@ -160,11 +179,37 @@ class ContagionTest(ByPeriod):
         )
 
     @classmethod
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        headings = {"tail_correlation": "tail", "rest_correlation": "rest", "difference": "difference"}
+        headings |= {"std_error": "standard error", **interval_headings(result, "difference")}
+        headings |= {"p_value": "p-value", "p_value_greater": "one-sided p-value"}
+        means = {f"mean_{name}": heading for name, heading in headings.items()} | {"status": "flags"}
+        title = "Correlation of the tail premia against that of the rest"
+        yield long_table(result[list(means)], means, f"{title}, mean over pairs of markets")
+        yield from period_tables(distinct_pairs(result), headings, title)
+
+    @classmethod
     def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
-        return plain_figures(result, ["mean_difference"])
+        axis = "correlation of the tail premia less that of the rest"
+        yield Dots(result["mean_difference"], "measure", band_of(result, "mean_difference"), axis=axis)
+        if (pairs := distinct_pairs(result)).sizes.get("pair"):
+            yield Dots(pairs["difference"], "pair", band_of(pairs, "difference"), axis=axis)
 
 
-def contagion_test(tail: Any, rest: Any, *, regime: Any = None, **settings: Any) -> xr.Dataset:
+@public(ContagionTest)
+def contagion_test(
+    tail: Data,
+    rest: Data,
+    *,
+    regime: Data | None = None,
+    periods: Periods = None,
+    average: Average = "weekly",
+    measures: CorrelationMeasure | Sequence[CorrelationMeasure] = ("pearson", "kendall"),
+    draws: int = 1999,
+    block: int | None = None,
+    level: float = 0.95,
+    seed: int = 0,
+) -> xr.Dataset:
     """Test whether tail premia are more correlated across markets than the rest of the premia.
 
     difference_ij = corr(tail_i, tail_j) - corr(rest_i, rest_j), for each pair and for the mean over pairs
@@ -173,12 +218,25 @@ def contagion_test(tail: Any, rest: Any, *, regime: Any = None, **settings: Any)
     Args:
         tail: The tail premium by date and market, such as the left-tail premium or the fear index.
         rest: The remainder, such as the truncated premium.
-        regime: The result of `regimes`, whose low-volatility weeks then serve as a period.
-        **settings: `average`, "weekly" (the default), "monthly" or "none"; `measures`, "pearson" and "kendall";
-            `draws` (1999); `block`, in rows, chosen from the data by default; `level` (0.95); `periods`,
-            as `{"crisis": ["2007-11-01", "2009-12-31"]}`; `seed`.
+        regime: The result of `regimes`, whose low-volatility weeks then serve as the period "low_volatility".
+        periods: Periods to report beside the whole sample, "all", as `{"crisis": ["2007-11-01", "2009-12-31"]}`.
+        average: Whether to correlate "weekly" or "monthly" means, or with "none" the rows as given.
+        measures: "pearson", "kendall" (tau-b, which allows for ties), or both.
+        draws: The number of bootstrap resamples, from 99 to 20,000.
+        block: The rows in a bootstrap block. By default the persistence of the data decides.
+        level: The coverage of the confidence intervals.
+        seed: The seed of the resampling.
+
+    Returns:
+        A Dataset of the two correlations and the test of their difference, by period and measure.
+
+    References:
+        Raczko (2015) compares the correlations, in Table 6, without a test. The bootstrap is that of Götze and
+        Künsch (1996).
 
     Example:
-        >>> vs.contagion_test(tail, rest).sel(period="all")[["mean_difference", "mean_p_value"]]
+        >>> premia = vs.simulate.correlated_premia(weeks=300, persistence=0.5)
+        >>> test = vs.contagion_test(premia["tail"], premia["rest"], draws=199)
+        >>> p_value = test["mean_p_value"].sel(period="all", measure="kendall")
     """
-    return ContagionTest(**settings).run(tail=tail, rest=rest, regime=regime)
+    return ContagionTest.call(locals())

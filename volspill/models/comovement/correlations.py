@@ -1,7 +1,7 @@
 """`vs.correlations`: same-day and lagged correlations by period, or correlations in rolling windows."""
 
 import itertools
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,19 @@ from volspill.errors import InputError, warn
 from volspill.kernels.comovement.rolling_correlation import centred_products, sign_products
 from volspill.kernels.jit import Array
 from volspill.kernels.status import LONG_GAP, SINGULAR
-from volspill.models.comovement.measures import FEWEST_ROWS, Level, Measures, blank_estimates, correlate
-from volspill.models.data.by_period import ByPeriod, enough_rows, gap_status, with_regime
+from volspill.models.comovement.measures import (
+    FEWEST_ROWS,
+    CorrelationMeasure,
+    Level,
+    Measures,
+    blank_estimates,
+    correlate,
+    distinct_pairs,
+    estimate_headings,
+)
+from volspill.models.data.by_period import ByPeriod, enough_rows, gap_status, period_tables, with_regime
 from volspill.models.data.panel import (
+    Data,
     align,
     as_panel,
     markets_of,
@@ -24,12 +34,16 @@ from volspill.models.data.panel import (
     spans_gap,
     usual_max_gap,
 )
+from volspill.models.data.periods import Periods
 from volspill.models.figures import Drawing, HeatMap, by_pair
 from volspill.models.method import Inputs, Role, Timing, WholeSample, Windowed
 from volspill.models.results import Variable, gathered, status_variable
-from volspill.models.tables import each_table, titled
+from volspill.models.tables import each_table, latest, titled
+from volspill.progress import tracked
+from volspill.public import public
 
 MOST_ROLLING_CELLS = 250_000_000  # 2 GB
+_PRODUCTS_A_CALL = 1_000_000_000  # a kernel cannot be interrupted
 
 ESTIMATES = {
     "correlation": "correlation",
@@ -43,12 +57,13 @@ VARIABLES = {
     **{name: Variable(_SAME_DAY, "1", meaning) for name, meaning in ESTIMATES.items()},
     **{f"lagged_{name}": Variable(_LAGGED, "1", f"{text}; the source is lagged") for name, text in ESTIMATES.items()},
     "table": Variable(_SAME_DAY, "1", "same-day correlations; below the diagonal, those with `market` lagged"),
+    "mean_correlation": Variable(("date", "measure"), "1", "correlation in the window, mean over pairs"),
     "observations": Variable(("period",), "rows", "rows in the period"),
     "status": status_variable(*_SAME_DAY),
 }
 ROLLING_VARIABLES = {
     "correlation": Variable(("date", "measure", "market", "other"), "1", "correlation in the window"),
-    "mean_correlation": Variable(("date", "measure"), "1", "correlation in the window, mean over pairs"),
+    "mean_correlation": VARIABLES["mean_correlation"],
     "status": status_variable("date"),
 }
 
@@ -59,6 +74,7 @@ class Correlations(ByPeriod):
     kind = "correlations"
     inputs = {"series": Role(), "regime": Role(required=False, side=True)}
     variables = VARIABLES
+    headline = "mean_correlation"
 
     measures: Measures = ["pearson", "kendall"]
     window: int | None = Field(default=None, ge=3)
@@ -95,13 +111,13 @@ class Correlations(ByPeriod):
         series, dates, markets = data["series"].to_numpy(), data["date"].to_numpy(), markets_of(data)
         samples, n = self.samples(data), len(markets)
         same_day, lagged = (blank_estimates(len(samples), len(self.measures), n, n) for _ in range(2))
-        for p, (period, inside) in enumerate(samples.items()):
+        for p, (period, inside) in enumerate(tracked(samples.items())):
             rows = np.flatnonzero(inside)
             if not enough_rows(period, len(rows), FEWEST_ROWS + self.lag):
                 continue
             later = rows[rows >= self.lag]
             now, after, before = series[rows].T, series[later].T, series[later - self.lag].T
-            for (m, measure), i, j in itertools.product(enumerate(self.measures), range(n), range(n)):
+            for (m, measure), i, j in tracked(list(itertools.product(enumerate(self.measures), range(n), range(n)))):
                 lagged[p, m, i, j] = correlate(after[i], before[j], measure, self.level)
                 if j <= i:
                     same_day[p, m, i, j] = same_day[p, m, j, i] = correlate(now[i], now[j], measure, self.level)
@@ -130,11 +146,14 @@ class Correlations(ByPeriod):
                 "Take fewer markets or one measure, or run them as a study."
             )
         correlation = np.empty((len(rows), len(self.measures), len(markets), len(markets)))
-        for m, measure in enumerate(self.measures):
-            products = (sign_products if measure == "kendall" else centred_products)(series, rows, self.window)
+        # Kendall's sums take a window's rows to start, so no batch is shorter than that.
+        size = max(self.window, _PRODUCTS_A_CALL // ((self.window + 50) * len(markets) ** 2))
+        batches = [slice(first, first + size) for first in range(0, len(rows), size)]
+        for batch, (m, measure) in tracked(list(itertools.product(batches, enumerate(self.measures)))):
+            products = (sign_products if measure == "kendall" else centred_products)(series, rows[batch], self.window)
             roots = np.sqrt(np.diagonal(products, axis1=1, axis2=2))
             with np.errstate(invalid="ignore"):
-                correlation[:, m] = np.clip(products / (roots[:, :, None] * roots[:, None, :]), -1, 1)
+                correlation[batch, m] = np.clip(products / (roots[:, :, None] * roots[:, None, :]), -1, 1)
         mean = correlation[:, :, *np.triu_indices(len(markets), 1)].mean(axis=2)
         gaps = spans_gap(dates, rows - self.window + 1, rows, data.attrs["max_gap"])
         status = LONG_GAP * gaps | SINGULAR * np.isnan(mean).any(axis=1)
@@ -144,37 +163,67 @@ class Correlations(ByPeriod):
 
     @classmethod
     def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
-        if "date" in result.dims:
-            yield from super().tables(result)
+        if "date" in result.coords:
+            when, last = latest(result) if "date" in result.dims else ("on one date", result)
+            yield from period_tables(
+                distinct_pairs(last), {"correlation": "correlation"}, f"Rolling correlations {when}"
+            )
+            headings = {"mean_correlation": "mean correlation", "status": "flags"}
+            yield from period_tables(last, headings, f"Rolling correlation {when}, mean over pairs of markets")
             return
+        headings = estimate_headings(result) | {"observations": "observations", "status": "flags"}
+        yield from period_tables(distinct_pairs(result), headings, "Contemporaneous correlations")
+        title = "Correlations: contemporaneous on and above the diagonal, with the row's market lagged below it"
         for words, part in each_table(result, "period", "measure"):
-            title = f"Correlations: same row on and above the diagonal, the row's market lagged below it, {words}"
-            yield titled(pd.DataFrame(part["table"].to_pandas()), title)
+            yield titled(pd.DataFrame(part["table"].to_pandas()), f"{title}, {words}" if words else title)
+        title = "Correlations of the receiver with the lagged source"
+        yield from period_tables(result, estimate_headings(result, "lagged_"), title)
 
     @classmethod
     def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
         if "date" in result.dims:
-            yield by_pair(result, "correlation", "measure")
-        yield HeatMap(result["correlation"], "market", "other", signed=True)
+            yield by_pair(result, "correlation", "measure")._replace(axis="correlation")
+        yield HeatMap(result["correlation"], "market", "other", signed=True, axis="correlation")
 
 
-def correlations(data: Any, *, regime: Any = None, **settings: Any) -> xr.Dataset:
+@public(Correlations)
+def correlations(
+    data: Data,
+    *,
+    regime: Data | None = None,
+    periods: Periods = None,
+    measures: CorrelationMeasure | Sequence[CorrelationMeasure] = ("pearson", "kendall"),
+    window: int | None = None,
+    lag: int = 1,
+    level: float = 0.95,
+) -> xr.Dataset:
     """Pearson and Kendall correlations between markets: by period, or in rolling windows.
 
-    Without a `window`, the result has same-day and lagged correlations for the whole sample and for each
-    period, with intervals and p-values that allow for persistence. `table` has the layout of Tables 2 to 4
-    of Hattori, Shim and Sugihara (2018). For Raczko's (2015), pass `vs.transform(premia, "weekly_mean")`.
+    Without a `window`, it gives corr(x_i,t, x_j,t) and corr(x_i,t, x_j,t-lag) for the whole sample and for each
+    period. Their intervals and p-values are on Fisher's z scale, and allow for persistence and fat tails.
 
     Args:
         data: Series by date and market.
-        regime: The result of `regimes`, whose low-volatility weeks then serve as a period.
-        **settings: `measures`, "pearson" and "kendall"; `window`, in rows; and without one `lag` (1 row),
-            `level` (0.95) and `periods`, as `{"crisis": ["2007-11-01", "2009-12-31"]}`.
+        regime: The result of `regimes`, whose low-volatility weeks then serve as the period "low_volatility".
+        periods: Periods to report beside the whole sample, "all", as `{"crisis": ["2007-11-01", "2009-12-31"]}`.
+        measures: "pearson", "kendall" (tau-b, which allows for ties), or both.
+        window: The rows in a rolling window, which is dated at its last row. It excludes `periods` and `regime`.
+        lag: The rows by which the source is lagged, without a `window`.
+        level: The coverage of the confidence intervals, without a `window`.
+
+    Returns:
+        A Dataset of correlations by period. With a `window` it has dates in place of periods, and holds only
+        `correlation`, `status` by date, and `mean_correlation`, which is absent otherwise.
+
+    References:
+        `table` has the layout of Tables 2 to 4 of Hattori, Shim and Sugihara (2018). Raczko (2015) correlates weekly
+        means, in windows of 50 weeks.
 
     Example:
-        >>> vs.correlations(vs.transform(premia, "weekly_mean"), window=50)["correlation"]
+        >>> data = vs.simulate.daily_markets(600)
+        >>> by_period = vs.correlations(data["iv"], periods={"crisis": data.attrs["crisis"]})
+        >>> rolling = vs.correlations(vs.transform(data["iv"], "weekly_mean"), window=50)
     """
-    method = Correlations(**settings)
-    if method.window and method.periods:
+    if window and periods:
         raise InputError("Rolling correlations have no periods. Remove periods or window.")
-    return method.run(series=data, regime=regime)
+    return Correlations.call(locals())

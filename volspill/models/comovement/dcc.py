@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import Field
 
@@ -13,7 +14,9 @@ from volspill.kernels.linalg import positive_definite
 from volspill.kernels.status import AFTER_LAST_FIT, LONG_GAP, NOT_CONVERGED
 from volspill.models.comovement.dcc_fit import Dynamics, constant_correlation_test
 from volspill.models.comovement.garch import Garch, garch_volatility
+from volspill.models.comovement.measures import distinct_pairs
 from volspill.models.comovement.search import from_box
+from volspill.models.data.by_period import period_tables
 from volspill.models.data.lags import constant_and_lags
 from volspill.models.data.panel import (
     Data,
@@ -25,10 +28,12 @@ from volspill.models.data.panel import (
     spans_gap,
     usual_max_gap,
 )
-from volspill.models.figures import Drawing, HeatMap, by_pair
+from volspill.models.figures import Drawing, HeatMap, by_market, by_pair
 from volspill.models.inference.long_run import newey_west, newey_west_lags
 from volspill.models.method import Inputs, Method
 from volspill.models.results import Variable, status_variable
+from volspill.models.tables import latest, long_table
+from volspill.progress import tracked
 from volspill.public import public
 
 FEWEST_ROWS = 50
@@ -70,6 +75,7 @@ class DCC(Method):
 
     kind = "dcc"
     variables = VARIABLES
+    headline = "mean_correlation"
 
     ar_lags: int = Field(default=0, ge=0, le=60)
     cross_lags: bool = False
@@ -102,7 +108,7 @@ class DCC(Method):
         series, markets = panel.to_numpy(), markets_of(panel)
         margins = [
             Garch(series[self.ar_lags :, i], self._regressors(series, i), market).fit()
-            for i, market in enumerate(markets)
+            for i, market in enumerate(tracked(markets, 2 * len(markets)))  # the second step takes the other half
         ]
         shocks, volatility = np.array([m.shocks for m in margins]), np.array([m.volatility for m in margins])
         dates = shocks.shape[1]
@@ -188,9 +194,40 @@ class DCC(Method):
         return result
 
     @classmethod
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        def estimates(names: list[str], status: str, title: str) -> pd.DataFrame:
+            columns = {
+                column: result[[name + ending for name in names]]
+                .to_dataarray("parameter")
+                .assign_coords(parameter=names)
+                for column, ending in (("estimate", ""), ("error", "_std_error"))
+            }
+            table = xr.Dataset({**columns, "flags": result[status]}).transpose(..., "parameter")
+            return long_table(table, {"estimate": "estimate", "error": "standard error", "flags": "flags"}, title)
+
+        yield estimates(["a", "b"], "dcc_status", "DCC(1,1) correlation equation")
+        yield estimates(["constant", "omega", "alpha", "beta"], "garch_status", "Means and GARCH(1,1) variances")
+        headings = {"constant_correlation_statistic": "chi-squared", "constant_correlation_p_value": "p-value"}
+        headings["log_likelihood"] = "log-likelihood of the DCC model"
+        yield from period_tables(result, headings, "Engle-Sheppard test of constant correlation")
+        if "date" in result.dims:
+            when, last = latest(result[["correlation", "status"]])
+            headings = {"correlation": "correlation", "status": "flags"}
+            yield long_table(distinct_pairs(last), headings, f"Conditional correlations {when}")
+        if "ar_coefficient" in result:
+            headings = {"ar_coefficient": "estimate", "ar_coefficient_std_error": "standard error"}
+            lags = (
+                result[list(headings)]
+                .where(result["ar_coefficient"] != 0)
+                .transpose("market", "other", ..., missing_dims="ignore")
+            )
+            yield long_table(lags, headings, "Autoregressive coefficients: each market's mean on the other's lags")
+
+    @classmethod
     def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
-        yield by_pair(result, "correlation")
-        yield HeatMap(result["correlation"], "market", "other", signed=True)
+        yield by_pair(result, "correlation")._replace(axis="conditional correlation")
+        yield HeatMap(result["correlation"], "market", "other", signed=True, axis="correlation")
+        yield by_market(result, "volatility")._replace(axis="conditional standard deviation")
 
 
 def _std_errors(influence: Array) -> Array:

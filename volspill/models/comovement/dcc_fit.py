@@ -11,12 +11,13 @@ from volspill.models.comovement.search import (
     Optimum,
     box_derivatives,
     coefficient_moves,
-    differences,
     from_box,
     minimise,
     to_box,
 )
+from volspill.models.inference.derivatives import jacobian
 from volspill.models.inference.least_squares import least_squares
+from volspill.progress import tracked
 
 # On premia the likelihood often has several peaks. Slow, middling and quick correlations each get a start.
 _STARTS = (((0.003, 0.99), (0.015, 0.97), (0.05, 0.92)), ((0.02, 0.7), (0.1, 0.7)), ((0.04, 0.05), (0.25, 0.1)))
@@ -39,7 +40,7 @@ class Dynamics:
     def fit(self) -> Optimum:
         groups = [[to_box(a, b) for a, b in group] for group in _STARTS]
         starts = [min(group, key=lambda start: self.objective(np.array(start))[0]) for group in groups]
-        optimum = minimise(self.objective, starts, [], self.dates)
+        optimum = minimise(self.objective, tracked(starts), [], self.dates)
         return optimum if optimum.point[0] else optimum._replace(point=np.zeros(2))
 
     def correlation(self, a: float, b: float) -> Array:
@@ -58,7 +59,7 @@ class Dynamics:
         moves = [margin.moves for margin in margins]
         moves.append((self.shocks[i] * self.shocks[j] - self.target[i, j, None]) / self.dates)
         # Mixed derivatives commute, so differencing in a and b alone serves for any number of markets.
-        mixed = differences(lambda point: self._first_step_gradient(point, margins), optimum.point, optimum.free)
+        mixed = jacobian(lambda point: self._first_step_gradient(point, margins), optimum.point, optimum.free).T
         self.objective(optimum.point)
         scores = np.array(box_derivatives(optimum.point, *self.scores)) + mixed @ np.vstack(moves)
         return coefficient_moves(optimum.point, -optimum.inverse_curvature @ scores / self.dates)

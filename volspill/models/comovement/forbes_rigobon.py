@@ -1,9 +1,11 @@
 """`vs.forbes_rigobon`: does correlation rise in a crisis by more than the source's volatility explains?"""
 
 import itertools
+from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import Field, field_validator, model_validator
 
@@ -11,14 +13,26 @@ from volspill.errors import InputError, suggest
 from volspill.kernels.jit import Array
 from volspill.kernels.status import TOO_FEW_OBSERVATIONS
 from volspill.models.comovement.measures import FEWEST_ROWS, Pair
-from volspill.models.data.by_period import ByPeriod
+from volspill.models.data.by_period import ByPeriod, period_tables
 from volspill.models.data.lags import constant_and_lags
-from volspill.models.data.panel import align, as_panel, markets_of, refuse_degenerate, require_dates, require_markets
-from volspill.models.data.periods import Period
+from volspill.models.data.panel import (
+    Data,
+    align,
+    as_panel,
+    markets_of,
+    refuse_degenerate,
+    require_dates,
+    require_markets,
+)
+from volspill.models.data.periods import Period, Periods, Span
+from volspill.models.figures import Dots, Drawing, HeatMap
 from volspill.models.inference.least_squares import least_squares
 from volspill.models.inference.long_run import block_length, spread
 from volspill.models.method import Inputs
 from volspill.models.results import Variable, gathered, status_variable
+from volspill.models.tables import long_table
+from volspill.progress import tracked
+from volspill.public import public
 
 _PAIRS = ("receiver", "source")
 _OUTCOMES = {
@@ -88,7 +102,7 @@ class ForbesRigobon(ByPeriod):
         before, during = series[samples["calm"]].T, series[crisis].T
         outcomes = np.full((len(_OUTCOMES), len(markets), len(markets)), np.nan)
         status = np.zeros(outcomes.shape[1:], int)
-        for i, j in itertools.permutations(range(len(markets)), 2):
+        for i, j in tracked(list(itertools.permutations(range(len(markets)), 2))):
             outcomes[:, i, j], status[i, j] = _test(before[[i, j]], during[[i, j]])
         values = dict(zip(_OUTCOMES, outcomes, strict=True)) | {
             "variance_ratio": during.var(axis=1, ddof=1) / before.var(axis=1, ddof=1),
@@ -100,6 +114,27 @@ class ForbesRigobon(ByPeriod):
 
     def _rows(self, period: str | Period, dates: Array) -> Array:
         return (self.periods[period] if isinstance(period, str) else period).contains(dates)
+
+    @classmethod
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        headings = {"calm_correlation": "calm", "crisis_correlation": "crisis", "adjusted_correlation": "adjusted"}
+        headings |= {"statistic": "t statistic", "p_value": "p-value", "status": "flags"}
+        yield from period_tables(
+            result, headings, "Forbes-Rigobon test: correlations, and one-sided tests of contagion"
+        )
+        headings = {"fisher_statistic": "z statistic", "fisher_p_value": "p-value"}
+        yield from period_tables(result, headings, "The customary test, which assumes independent normal observations")
+        yield long_table(
+            result, {"variance_ratio": "variance ratio"}, "Variance in the crisis over that in the calm period"
+        )
+        yield long_table(result, {"observations": "observations"}, "Sample sizes")
+
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        for name in ("calm_correlation", "adjusted_correlation"):
+            yield Dots(result[name], "source", axis="correlation with the receiver")
+        note = "A small value, drawn dark, is evidence of contagion from the source to the receiver."
+        yield HeatMap(result["p_value"], "receiver", "source", note=note, axis="p-value")
 
 
 def _test(before: Array, during: Array) -> tuple[list[float], int]:
@@ -131,19 +166,31 @@ def _on_log_variance(series: Array) -> Array:
     return squares / squares.sum() - 1 / len(series)
 
 
-def forbes_rigobon(data: Any, *, crisis: Any, **settings: Any) -> xr.Dataset:
-    """The adjusted correlation test of Forbes and Rigobon (2002), with each market in turn as the source.
+@public(ForbesRigobon)
+def forbes_rigobon(
+    data: Data, *, crisis: str | Span, calm: str | Span | None = None, lags: int = 0, periods: Periods = None
+) -> xr.Dataset:
+    """Test for contagion by a crisis correlation that is adjusted for volatility, with each market as the source.
 
     adjusted = r / sqrt(1 + delta (1 - r^2)), where r is the crisis correlation and 1 + delta the source's
     variance in the crisis over that in the calm period. Contagion is an adjusted correlation above the calm one.
 
     Args:
-        data: Series by date and market.
+        data: Series by date and market, such as returns.
         crisis: `[start, end]`, or the name of one of `periods`.
-        **settings: `calm`, likewise, by default every other row; `lags` (0), of a VAR whose residuals are
-            tested in place of the series; `periods`.
+        calm: The period to compare it with, given in the same way. By default it is every other row.
+        lags: The lags of a VAR whose residuals are tested in place of the series. With 0 there is none.
+        periods: Periods by name, for `crisis` and `calm` to refer to.
+
+    Returns:
+        A Dataset of the correlations and the tests, for each receiver and source.
+
+    References:
+        Forbes and Rigobon (2002).
 
     Example:
-        >>> vs.forbes_rigobon(returns, crisis=["2008-09-15", "2009-03-31"])["p_value"].sel(source="US")
+        >>> data = vs.simulate.daily_markets(600)
+        >>> test = vs.forbes_rigobon(vs.transform(data["close"], "log_return"), crisis=data.attrs["crisis"])
+        >>> p_values = test["p_value"].sel(source="US")
     """
-    return ForbesRigobon(crisis=crisis, **settings).run(series=data)
+    return ForbesRigobon.call(locals())

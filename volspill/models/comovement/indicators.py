@@ -1,20 +1,33 @@
 """`vs.indicator_correlations`: premia and their legs against risk indicators (Table 3 of Sugihara 2010)."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import PositiveInt
 
 from volspill.errors import InputError, warn
 from volspill.models.comovement.correlations import ESTIMATES
-from volspill.models.comovement.measures import FEWEST_ROWS, Level, Measures, blank_estimates, correlate
-from volspill.models.data.by_period import ByPeriod, enough_rows, with_regime
-from volspill.models.data.controls import named_panels, own_columns, require_same_axis, side_series
-from volspill.models.data.panel import markets_of, spacing
+from volspill.models.comovement.measures import (
+    FEWEST_ROWS,
+    CorrelationMeasure,
+    Level,
+    Measures,
+    blank_estimates,
+    correlate,
+    estimate_headings,
+)
+from volspill.models.data.by_period import ByPeriod, enough_rows, period_tables, with_regime
+from volspill.models.data.controls import Panels, named_panels, own_columns, require_same_axis, side_series
+from volspill.models.data.panel import Data, markets_of, spacing
+from volspill.models.data.periods import Periods
+from volspill.models.figures import Dots, Drawing, band_of
 from volspill.models.method import Inputs, Role
 from volspill.models.results import Variable, gathered, status_variable
+from volspill.progress import tracked
+from volspill.public import public
 
 LEGS = ("premium", "implied", "realized")
 _USUAL_OVERLAP = {"daily": 21, "weekly": 5}  # the rows that a month's horizon spans
@@ -77,8 +90,8 @@ class IndicatorCorrelations(ByPeriod):
         estimates = blank_estimates(len(samples), len(self.measures), *(data.sizes[dim] for dim in _DIMS[2:]))
         counts = np.zeros(estimates.shape, np.int64)
         overlap = self.overlap or _USUAL_OVERLAP.get(spacing(data["date"].to_numpy()), 1)
-        for p, (period, inside) in enumerate(samples.items()):
-            for q, i, k in np.ndindex(estimates.shape[2:]):
+        for p, (period, inside) in enumerate(tracked(samples.items())):
+            for q, i, k in tracked(list(np.ndindex(estimates.shape[2:]))):
                 x, y = series[inside, q, i], indicators[inside, k, i]
                 both = ~np.isnan(x + y)
                 counts[p, :, q, i, k] = both.sum()
@@ -89,6 +102,16 @@ class IndicatorCorrelations(ByPeriod):
                     warn(f'The indicator "{name}" shares too few dates with the series in the period "{period}".')
         values = {name: counts if name == "observations" else estimates[name] for name in VARIABLES}
         return self.label(values, coords, data, overlap=overlap)
+
+    @classmethod
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        headings = estimate_headings(result) | {"observations": "observations", "status": "flags"}
+        return period_tables(result, headings, "Correlations with risk indicators", "measure")
+
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        title = "Correlation with the risk indicator"
+        yield Dots(result["correlation"], "market", band_of(result, "correlation"), title, axis="correlation")
 
 
 def _with_legs(series: Any) -> Any:
@@ -104,24 +127,42 @@ def _with_legs(series: Any) -> Any:
     return named
 
 
+@public(IndicatorCorrelations)
 def indicator_correlations(
-    series: Any, indicators: Any = None, *, local_indicators: Any = None, regime: Any = None, **settings: Any
+    series: Data | Panels,
+    indicators: Data | Panels | None = None,
+    *,
+    local_indicators: Panels | None = None,
+    regime: Data | None = None,
+    periods: Periods = None,
+    measures: CorrelationMeasure | Sequence[CorrelationMeasure] = ("pearson",),
+    overlap: int | None = None,
+    level: float = 0.95,
 ) -> xr.Dataset:
     """The correlation of premia and their legs with risk indicators, and its significance.
 
-    Each cell uses the dates that both of its series have. Intervals and p-values allow for overlapping
+    Each cell is corr(series_t, indicator_t) on the dates that both have. Intervals and p-values allow for overlapping
     horizons and for persistence, which leave far fewer independent observations than there are days.
 
     Args:
         series: A result of `premium`, whose premium and legs are taken; a panel; or a dict of either.
         indicators: Indicators for every market: a frame with one a column, or a dict of series.
         local_indicators: A dict of panels whose columns are named as the markets, such as regional CDS indices.
-        regime: The result of `regimes`, whose low-volatility weeks then serve as a period.
-        **settings: `overlap`, the rows that a value spans (21 daily, 5 weekly, else 1); `measures` ("pearson");
-            `level` (0.95); `periods`.
+        regime: The result of `regimes`, whose low-volatility weeks then serve as the period "low_volatility".
+        periods: Periods to report beside the whole sample, "all", as `{"crisis": ["2007-11-01", "2009-12-31"]}`.
+        measures: "pearson", "kendall" (tau-b, which allows for ties), or both.
+        overlap: The rows that one value spans. By default it is 21 for daily data, 5 for weekly data and otherwise 1.
+        level: The coverage of the confidence intervals.
+
+    Returns:
+        A Dataset with a cell for each series (`quantity`), market and indicator.
+
+    References:
+        Table 3 of Sugihara (2010).
 
     Example:
-        >>> vs.indicator_correlations(vs.premium(implied_volatility=iv, realized_variance=rv), {"ted": ted})
+        >>> data = vs.simulate.daily_markets(600)
+        >>> premia = vs.premium(implied_volatility=data["iv"], realized_variance=data["rv"], expectation="trailing")
+        >>> risk = vs.indicator_correlations(premia, {"world variance": data["variance"].mean("market")})
     """
-    method = IndicatorCorrelations(**settings)
-    return method.run(series=series, indicators=indicators, local_indicators=local_indicators, regime=regime)
+    return IndicatorCorrelations.call(locals())

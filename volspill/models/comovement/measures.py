@@ -1,19 +1,24 @@
 """The correlation of two series, with an interval and a test that allow for persistence."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
+import xarray as xr
 from pydantic import BeforeValidator, Field
 
 from volspill.kernels.comovement.correlation import kendall, pearson, resample_blocks
 from volspill.kernels.jit import Array
 from volspill.kernels.status import SINGULAR, TOO_FEW_OBSERVATIONS
 from volspill.models.inference.long_run import block_length, effective_rows, spread
+from volspill.models.results import labels_of
+from volspill.models.tables import interval_headings
 
 CorrelationMeasure = Literal["pearson", "kendall"]
 Level = Annotated[float, Field(ge=0.5, le=0.999)]
 FEWEST_ROWS = 12
+_RESAMPLED_ROWS_A_CALL = 1_000_000  # a kernel cannot be interrupted
 
 
 def _listed(names: object) -> object:
@@ -44,7 +49,10 @@ class Pair:
 
     def resample(self, starts: Array) -> tuple[Array, Array]:
         """The correlations (draw) and their influences (draw, block) in resamples whose blocks begin at `starts`."""
-        return resample_blocks(self.values, self.order, self.ranks, starts, self.ranked)
+        batches = np.array_split(starts, 1 + len(starts) * len(self.order) // _RESAMPLED_ROWS_A_CALL)
+        found = [resample_blocks(self.values, self.order, self.ranks, batch, self.ranked) for batch in batches]
+        correlations, influences = map(np.concatenate, zip(*found, strict=True))
+        return correlations, influences
 
 
 class Estimate(NamedTuple):
@@ -83,6 +91,25 @@ def correlate(x: Array, y: Array, measure: CorrelationMeasure, level: float, ove
     lower, upper = np.tanh([z - margins[wider], z + margins[wider]])
     status = TOO_FEW_OBSERVATIONS * too_persistent
     return Estimate(r, lower, upper, errors[wider] * (1 - r * r), p_value, freedoms[wider], status)
+
+
+def estimate_headings(result: xr.Dataset, prefix: str = "") -> dict[str, str]:
+    """The headings of a table of `Estimate`s, whose variables start with `prefix`."""
+    headings = {f"{prefix}correlation": "correlation", f"{prefix}std_error": "standard error"}
+    return headings | interval_headings(result, f"{prefix}correlation") | {f"{prefix}p_value": "p-value"}
+
+
+def distinct_pairs(result: xr.Dataset) -> xr.Dataset:
+    """A result with `market` and `other` as one dimension, `pair`, which has every two markets once."""
+    if not {"market", "other"} <= set(result.dims):
+        return result
+    pairs: dict[frozenset[str], tuple[int, int, str]] = {}
+    for (i, one), (j, other) in itertools.product(*(enumerate(labels_of(result, dim)) for dim in ("market", "other"))):
+        if one != other:
+            pairs.setdefault(frozenset((one, other)), (i, j, f"{one} and {other}"))
+    rows, columns, names = np.array(list(pairs.values()), object).reshape(-1, 3).T
+    cells = {"market": xr.Variable("pair", rows.astype(int)), "other": xr.Variable("pair", columns.astype(int))}
+    return result.compute().isel(cells).drop_vars(list(cells)).assign_coords(pair=names)
 
 
 def blank_estimates(*shape: int) -> Array:

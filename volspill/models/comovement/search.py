@@ -12,12 +12,12 @@ import numpy as np
 from volspill.kernels.bounded_step import bounded_step, lowered_damping, raised_damping
 from volspill.kernels.jit import Array
 from volspill.kernels.status import AT_BOUND, NOT_CONVERGED
+from volspill.models.inference.derivatives import STEP, jacobian
 
 MOST_PERSISTENCE = 0.9999
 MOST_ITERATIONS = 100
 Objective = Callable[[Array], tuple[float, Array]]  # the loss a date, and its gradient
 
-_STEP = 1e-6
 _SETTLED, _ALMOST_SETTLED = 1e-14, 1e-10  # Newton decrements at which to stop at once, and after one more step
 _GAIN = 0.01  # converged: a Newton step would improve twice the log-likelihood by less than this
 
@@ -63,9 +63,9 @@ def search_box(lowest: Sequence[float]) -> Array:
 
 def _descend(objective: Objective, point: Array, box: Array) -> tuple[float, Array]:
     """Damped Newton steps, with the curvature from differences of the exact gradient."""
-    (loss, gradient), damping, steps = objective(point), 0.0, _STEP * np.eye(len(point))
+    (loss, gradient), damping, steps = objective(point), 0.0, STEP * np.eye(len(point))
     for _ in range(MOST_ITERATIONS):
-        curvature = (np.array([objective(near)[1] for near in point + steps]) - gradient) / _STEP
+        curvature = (np.array([objective(near)[1] for near in point + steps]) - gradient) / STEP
         curvature.flat[:: len(point) + 1] += 1e-7  # without news, the loss is exactly flat in the decay
         while True:
             trial, decrement = bounded_step(point, gradient, curvature, box, damping)
@@ -88,7 +88,7 @@ def examine(objective: Objective, point: Array, box: Array, dates: int) -> Optim
     inward = np.where(point == lower, -gradient, gradient) * ~free
     if not free[-2]:  # without news, or with nothing else, the decay has no meaning
         free[-1], inward[-1] = False, 0.0
-    curvature = differences(lambda near: objective(near)[1], point, free)[np.ix_(free, free)]
+    curvature = jacobian(lambda near: objective(near)[1], point, free)[np.ix_(free, free)]
     curvature = (curvature + curvature.T) / 2
     inverse, status = np.zeros((len(point), len(point))), AT_BOUND * (not free.all())
     if not np.isfinite(curvature).all() or (np.linalg.eigvalsh(curvature) <= 0).any():
@@ -96,11 +96,3 @@ def examine(objective: Objective, point: Array, box: Array, dates: int) -> Optim
     inverse[np.ix_(free, free)] = np.linalg.inv(curvature)
     converged = dates * gradient @ inverse @ gradient / 2 < _GAIN and inward.max() < 1e-3
     return Optimum(point, free, inverse, status | NOT_CONVERGED * (not converged))
-
-
-def differences(function: Callable[[Array], Array], point: Array, free: Array) -> Array:
-    """Central differences (coordinate, ...) of `function` in the `free` coordinates, and zeros in the others."""
-    steps = _STEP * np.eye(len(point))
-    slopes = {k: (function(point + steps[k]) - function(point - steps[k])) / (2 * _STEP) for k in np.flatnonzero(free)}
-    nothing = 0 * next(iter(slopes.values())) if slopes else 0 * function(point)
-    return np.array([slopes.get(k, nothing) for k in np.arange(len(point))])

@@ -3,9 +3,11 @@
 A row belongs to a period by its own date. Its lags may reach back before that period.
 """
 
+from collections.abc import Iterator, Mapping
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import field_validator
 
@@ -25,6 +27,7 @@ from volspill.models.data.periods import Period, period_ends
 from volspill.models.data.transforms import transform
 from volspill.models.method import Method
 from volspill.models.results import inherited
+from volspill.models.tables import each_table, long_table
 
 WHOLE = "all"
 CALM = "low_volatility"
@@ -52,6 +55,13 @@ class ByPeriod(Method):
             require_dates(dates, "A period")
         samples |= {name: period.contains(dates) for name, period in self.periods.items()}
         return samples | ({CALM: data[CALM].to_numpy()} if CALM in data else {})
+
+
+def period_tables(result: xr.Dataset, headings: Mapping[str, str], title: str, *dims: str) -> Iterator[pd.DataFrame]:
+    """A table of the variables in `headings` for each period and each label of `dims`. Sources lead the rows."""
+    shown = result[list(headings)].transpose("source", "receiver", ..., missing_dims="ignore")
+    for words, part in each_table(shown, "period", *dims):
+        yield long_table(part, headings, f"{title}, {words}" if words else title)
 
 
 def enough_rows(period: str, count: int, needed: int, subject: str = "") -> bool:

@@ -1,13 +1,16 @@
 """Series that stand beside the markets, such as controls and risk indicators: common to all, or each one's own."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from volspill.errors import InputError
-from volspill.models.data.panel import as_panel, markets_of
+from volspill.models.data.panel import Data, as_panel, markets_of
+
+# Panels by name: a dict of them, or the variables of a Dataset.
+Panels: TypeAlias = Mapping[str, Data] | xr.Dataset | xr.DataTree
 
 
 class SideSeries(NamedTuple):

@@ -69,7 +69,7 @@ class Period(Settings):
 
 # One period as a user may write it, and what the setting `periods` takes.
 Span: TypeAlias = Period | Sequence[Day] | Mapping[str, Day]
-Periods: TypeAlias = Mapping[str, Span]
+Periods: TypeAlias = Mapping[str, Span] | None
 
 
 def period_ends(dates: Array, frequency: Frequency) -> Array:

@@ -41,9 +41,10 @@ def _autocorrelations(series: Array) -> Array:
 
 
 def cosine_error(terms: Array, freedom: int) -> float:
-    """The standard error of the sum of `terms`, from their `freedom` slowest cosine waves.
+    """The standard error of the sum of `terms`, by the equal-weighted cosine (EWC) estimator of long-run variance.
 
-    The ratio of the sum to it is Student's t with `freedom` degrees (Lazarus, Lewis, Stock and Watson 2018).
+    With `freedom` cosines, the ratio of the sum to it is Student's t with as many degrees of freedom (Lazarus, Lewis,
+    Stock and Watson 2018).
     """
     n = len(terms)
     waves = np.arange(1, freedom + 1)

@@ -1,6 +1,6 @@
 """Flow regressions in the layouts of Tables 5 to 14 of Hattori, Shim and Sugihara (2018)."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from volspill.errors import InputError, suggest
 from volspill.kernels.jit import Array
 from volspill.models.data.by_period import WHOLE
 
+FlowModel = Literal["simple", "lags", "controls", "controls_and_lags"]
 _STAR_LEVELS = (0.1, 0.05, 0.01)
 
 
@@ -28,13 +29,31 @@ def _number(value: float) -> str:
     return f"{value:.3f}" if 0.01 <= abs(value) < 1000 else f"{value:.0f}" if abs(value) >= 1000 else f"{value:.2g}"
 
 
-def flow_table(result: Any, period: str = WHOLE, model: str | None = None, premium: str | None = None) -> pd.DataFrame:
+def flow_table(
+    result: xr.Dataset | xr.DataTree, period: str = WHOLE, model: FlowModel | None = None, premium: str | None = None
+) -> pd.DataFrame:
     """One table of `flow_regressions`, as text: coefficient, stars for 10, 5 and 1%, and (t statistic).
 
-    Without `premium`, it has a row for each flow and a column for each premium (Tables 5 to 10), by default of
-    the model "simple". With one, it has every term by flow (Tables 12 to 14), by default of the fullest model.
+    Args:
+        result: The result of `flow_regressions`, or a stored step of that kind.
+        period: The name of one of its periods.
+        model: One of its models. By default it is "simple" or, with a `premium`, the fullest.
+        premium: The premium whose regressions to show with every term.
+
+    Returns:
+        A frame with a row for each flow and a column for each premium. With a `premium`, it has a row for each
+        term and a column for each flow.
+
+    References:
+        Tables 5 to 10 and, with a `premium`, 12 to 14 of Hattori, Shim and Sugihara (2018).
+
+    Example:
+        >>> data = vs.simulate.daily_markets(600, markets=["JP", "DE", "US"])
+        >>> flows = vs.transform(vs.transform(data["close"], "log_return"), "weekly_sum")  # stands in for fund flows
+        >>> result = vs.flow_regressions(flows, {"implied": data["iv"]}, source="US")
+        >>> by_premium, by_term = vs.flow_table(result), vs.flow_table(result, premium="implied")
     """
-    data = _checked(result)
+    data = checked_result(result)
     models = data["model"].to_numpy()
     data = _pick(data, period=period, model=model or models[0 if premium is None else -1])
     if premium is not None:
@@ -49,12 +68,26 @@ def flow_table(result: Any, period: str = WHOLE, model: str | None = None, premi
     return table.assign(observations=[" / ".join(map(str, row[:1] if len(set(row)) == 1 else row)) for row in counts])
 
 
-def flow_summary(result: Any, model: str | None = None) -> pd.DataFrame:
-    """The flows on which each premium is significant in each period, with sign and stars (Table 11).
+def flow_summary(result: xr.Dataset | xr.DataTree, model: FlowModel | None = None) -> pd.DataFrame:
+    """The flows on which each premium is significant in each period, with sign and stars for 10, 5 and 1%.
 
-    The model is by default the fullest.
+    Args:
+        result: The result of `flow_regressions`, or a stored step of that kind.
+        model: One of its models, by default the fullest.
+
+    Returns:
+        A frame of text, such as "JP (-)***, DE (+)*", with a row for each premium and a column for each period.
+
+    References:
+        Table 11 of Hattori, Shim and Sugihara (2018).
+
+    Example:
+        >>> data = vs.simulate.daily_markets(600, markets=["JP", "DE", "US"])
+        >>> flows = vs.transform(vs.transform(data["close"], "log_return"), "weekly_sum")  # stands in for fund flows
+        >>> result = vs.flow_regressions(flows, {"implied": data["iv"]}, source="US")
+        >>> significant = vs.flow_summary(result, "simple")
     """
-    data = _checked(result)
+    data = checked_result(result)
     data = _pick(data, model=model or data["model"].to_numpy()[-1]).isel(term=0).transpose("premium", "period", "flow")
     flows, values, p_values = (data[name].to_numpy() for name in ("flow", "coefficient", "p_value"))
     table = pd.DataFrame("", data.indexes["premium"], data.indexes["period"], dtype=object)
@@ -64,11 +97,14 @@ def flow_summary(result: Any, model: str | None = None) -> pd.DataFrame:
     return table
 
 
-def _checked(result: Any) -> xr.Dataset:
+def checked_result(result: xr.Dataset | xr.DataTree) -> xr.Dataset:
+    """The result, with the dimensions again of which the user has selected one label."""
     data = result.to_dataset() if isinstance(result, xr.DataTree) else result
     if not isinstance(data, xr.Dataset) or data.attrs.get("method") != "flow_regressions":
         raise InputError("This table needs the result of flow_regressions, or of a step of that kind.")
-    return data
+    return data.expand_dims(
+        [dim for dim in ("period", "model", "premium", "flow") if dim in data.coords and dim not in data.dims]
+    )
 
 
 def _pick(data: xr.Dataset, **labels: str) -> xr.Dataset:

@@ -1,6 +1,7 @@
 """`vs.flow_regressions`: fund flows on a source market's premia (section 6 of Hattori, Shim and Sugihara 2018)."""
 
-from collections.abc import Iterator, Mapping
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,28 +12,37 @@ from pydantic import Field
 from volspill.errors import InputError, suggest
 from volspill.kernels.jit import Array
 from volspill.kernels.status import SINGULAR, TOO_FEW_OBSERVATIONS
-from volspill.models.data.by_period import CALM, WHOLE, as_regime, calm_on, covered_days, enough_rows
-from volspill.models.data.controls import named_panels, own_columns, refuse_twice
-from volspill.models.data.panel import as_panel, markets_of, require_dates, select_markets, spacing
+from volspill.models.data.by_period import CALM, WHOLE, as_regime, calm_on, covered_days, enough_rows, period_tables
+from volspill.models.data.controls import Panels, named_panels, own_columns, refuse_twice
+from volspill.models.data.panel import Data, as_panel, markets_of, require_dates, select_markets, spacing
+from volspill.models.data.periods import Periods
 from volspill.models.figures import Dots, Drawing
 from volspill.models.inference.least_squares import least_squares
 from volspill.models.method import Inputs, Role
 from volspill.models.results import Variable, gathered, status_variable
 from volspill.models.tables import titled
-from volspill.models.transmission.flow_tables import entries, flow_summary, flow_table
+from volspill.models.transmission.flow_tables import FlowModel, checked_result, entries, flow_summary, flow_table
 from volspill.models.transmission.regression import (
     CONTROLS,
     SPARE_ROWS,
     Regression,
+    StandardErrors,
     independent,
     shared_sign,
     usable_terms,
     warn_of_lost_rows,
 )
+from volspill.progress import tracked
+from volspill.public import public
 
 PREMIA = ("vrp", "drp", "jrp")
 # The kinds of term that each model has, besides the source's premium and the constant.
-MODELS = {"simple": (), "lags": ("lag",), "controls": ("control",), "controls_and_lags": ("control", "lag")}
+MODELS: dict[FlowModel, tuple[str, ...]] = {
+    "simple": (),
+    "lags": ("lag",),
+    "controls": ("control",),
+    "controls_and_lags": ("control", "lag"),
+}
 
 _LEADING = ("period", "model", "premium", "flow")
 VARIABLES = {
@@ -127,14 +137,14 @@ class FlowRegressions(Regression):
     def fit(self, data: xr.Dataset, part: Any) -> xr.Dataset:
         samples, kinds, terms = self.samples(data), data["kinds"].to_numpy(), data["term"].to_numpy()
         models = {name: np.isin(kinds, ["", *own]) for name, own in MODELS.items() if set(own) <= set(kinds)}
-        coords = {"period": list(samples), "model": list(models), "term": [*terms, "constant"]}
+        coords: dict[str, list[Any]] = {"period": list(samples), "model": list(models), "term": [*terms, "constant"]}
         coords |= {dim: data[dim].to_numpy().tolist() for dim in ("premium", "flow")}
         shape = tuple(len(coords[dim]) for dim in _LEADING)
         values: dict[str, Any] = {name: np.full((*shape, len(terms) + 1), np.nan) for name in list(VARIABLES)[:4]}
         values |= {"adjusted_r_squared": np.full(shape, np.nan)}
         values |= {name: np.zeros(shape, np.int64) for name in ("observations", "status")}
         flows, regressors = data["flows"].to_numpy(), data["regressors"].to_numpy()
-        for q, f in np.ndindex(shape[2:]):
+        for q, f in tracked(list(np.ndindex(shape[2:]))):
             own, subject = regressors[:, q, :, f], f"{coords['flow'][f]} on {coords['premium'][q]}"
             known, ever = ~np.isnan(flows[:, f] + own[:, 0]), np.ones(len(terms), bool)
             for p, (period, inside) in enumerate(samples.items()):
@@ -181,18 +191,23 @@ class FlowRegressions(Regression):
 
     @classmethod
     def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
-        yield titled(flow_summary(result), "Flows on which each premium is significant, full sample, by period")
-        for period in result["period"].to_numpy():
-            cells = f"{VARIABLES['entry'].long_name}, {'full sample' if period == WHOLE else f'period {period}'}"
-            for model in result["model"].to_numpy():
-                yield titled(flow_table(result, period, model), f"Flows on each premium, model {model}: {cells}")
-            for premium in result["premium"].to_numpy():
-                yield titled(flow_table(result, period, premium=premium), f"Every term for {premium}: {cells}")
+        if result.sizes.get("term", 1) == 1:  # the user has selected one, which need not be the premium
+            yield from period_tables(result, {"entry": VARIABLES["entry"].long_name}, "Flow regressions")
+            return
+        data, key = checked_result(result), "t statistics in parentheses; *, ** and *** for 10, 5 and 1%"
+        periods = {name: "full sample" if name == WHOLE else f"period {name}" for name in data["period"].to_numpy()}
+        for (period, when), model in itertools.product(periods.items(), data["model"].to_numpy()):
+            title = f"Regressions of flows on each premium, model {model}, {when} ({key})"
+            yield titled(flow_table(data, period, model), title)
+        yield titled(flow_summary(data).replace("", "none"), "Flows on which each premium is significant, by period")
+        for (period, when), premium in itertools.product(periods.items(), data["premium"].to_numpy()):
+            title = f"Regressions of flows on {premium}, with every term, {when} ({key})"
+            yield titled(flow_table(data, period, premium=premium), title)
 
     @classmethod
     def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
         title = "t statistic of the premium in each flow's regression"
-        yield Dots(result["t_statistic"].isel(term=0, drop=True), "flow", title=title)
+        yield Dots(result["t_statistic"].isel(term=0, drop=True), "flow", title=title, axis="t statistic")
 
 
 def period_means(panel: xr.DataArray, firsts: Array, lasts: Array) -> Array:
@@ -219,27 +234,58 @@ def _calm_periods(regime: xr.DataArray, markets: list[str], source: str, dates: 
     return period_means(xr.DataArray(calm.astype(float), {"date": days}, ("date", "market")), firsts, lasts) > 0.5
 
 
+@public(FlowRegressions)
 def flow_regressions(
-    flows: Any, premia: Any, *, controls: Any = None, local_controls: Any = None, regime: Any = None, **settings: Any
+    flows: Data,
+    premia: Data | Panels,
+    *,
+    controls: Data | Panels | None = None,
+    local_controls: Panels | None = None,
+    regime: Data | None = None,
+    periods: Periods = None,
+    source: str | None = None,
+    destinations: Mapping[str, str] | None = None,
+    own_premium: bool = True,
+    lags: int = 0,
+    flow_lags: int = 0,
+    lagged: Sequence[str] | None = None,
+    standard_errors: StandardErrors = "robust",
+    errors: StandardErrors = "robust",
+    hac_lags: int | None = None,
 ) -> xr.Dataset:
     """Regress weekly or monthly flows on a source market's premia, with and without controls and lags.
 
-    Premia and controls are averaged over each flow's month, or over the seven days that end on its date.
-    `flow_table` and `flow_summary` lay the result out as Tables 5 to 14 of Hattori, Shim and Sugihara (2018).
+    flow_t = c + b premium_t + lags + controls_t + e_t, for each flow and premium. The model "simple" has neither
+    lags nor controls; "lags", "controls" and "controls_and_lags" are fitted too if there are such terms. Premia and
+    controls are averaged over each flow's month, or over the seven days that end on its date.
 
     Args:
         flows: Flows by date and destination.
         premia: A panel, a dict of panels, or the result of `premium` or `jump_diffusion`.
-        controls: Series for every regression: a frame with one a column, or a dict of series.
-        local_controls: A dict of panels, of which each flow takes its own market's column, if there is one.
-        regime: The result of `regimes`. Each flow's market's low-volatility weeks then serve as a period.
-        **settings: `source`; `destinations`, the market of each flow that is not named as one; `own_premium`
-            (True), whether that market's lagged premium is a control; `lags` of the source's premium and
-            `flow_lags` (0); `lagged`, the controls that enter one period back; `errors`, "robust", "hac" or
-            "classical"; `hac_lags`; `periods`.
+        controls: Exogenous series for every equation: a frame with one a column, or a dict of series.
+        local_controls: A dict of panels, of which each equation takes its own market's column, if there is one.
+        regime: The result of `regimes`. The low-volatility weeks of each flow's market then serve as a period.
+        periods: Periods to report beside the whole sample, "all", as `{"crisis": ["2007-11-01", "2009-12-31"]}`.
+        source: The market whose premia explain the flows. It is needed if the premia have several.
+        destinations: The market of each flow that is not named as one, as `{"Japan funds": "JP"}`.
+        own_premium: Whether the lagged premium of a flow's own market is among the controls.
+        lags: The lags of the source's premium.
+        flow_lags: The lags of the flow.
+        lagged: The names of the controls that enter one row back, as returns do.
+        standard_errors: "robust" (White's), "hac" (Newey and West's) or "classical".
+        errors: The earlier name of `standard_errors`.
+        hac_lags: The lags of "hac" errors. By default they are 4 (n / 100)^(2/9) for n rows, rounded down.
+
+    Returns:
+        A Dataset of the regressions, which `vs.flow_table` and `vs.flow_summary` lay out. Every variable also has the
+        dimensions `period`, `model`, `premium` and `flow`.
+
+    References:
+        Section 6 and Tables 5 to 14 of Hattori, Shim and Sugihara (2018).
 
     Example:
-        >>> vs.flow_table(vs.flow_regressions(flows, {"vrp": vrp, "drp": drp, "jrp": jrp}, source="US"))
+        >>> data = vs.simulate.daily_markets(600, markets=["JP", "DE", "US"])
+        >>> flows = vs.transform(vs.transform(data["close"], "log_return"), "weekly_sum")  # stands in for fund flows
+        >>> result = vs.flow_regressions(flows, {"implied": data["iv"]}, source="US", flow_lags=1)
     """
-    method = FlowRegressions(**settings)
-    return method.run(flows=flows, premia=premia, controls=controls, local_controls=local_controls, regime=regime)
+    return FlowRegressions.call(locals())

@@ -1,21 +1,27 @@
 """`vs.granger`: Wald tests of whether one market's series helps to explain another's."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from volspill.kernels.jit import Array
 from volspill.kernels.status import SINGULAR, TOO_FEW_OBSERVATIONS
-from volspill.models.data.panel import markets_of
+from volspill.models.data.by_period import period_tables
+from volspill.models.data.controls import Panels
+from volspill.models.data.panel import Data, markets_of
+from volspill.models.data.periods import Periods
 from volspill.models.figures import Drawing, HeatMap
 from volspill.models.inference.least_squares import least_squares
 from volspill.models.method import Role
 from volspill.models.results import Variable, status_variable
-from volspill.models.transmission.regression import CONTROLS, independent
+from volspill.models.transmission.regression import CONTROLS, StandardErrors, independent
 from volspill.models.transmission.system import System
+from volspill.progress import tracked
+from volspill.public import public
 
 TESTS = ("lags", "lags_and_same_day")
 _DIMS = ("period", "test", "receiver", "source")
@@ -43,9 +49,9 @@ class Granger(System):
         samples = list(self.system_samples(data, 2 + self.lags * width))
         outcomes = np.full((2, len(samples), len(TESTS), n, n), np.nan)
         status = np.zeros(outcomes.shape[1:], int)
-        for p, sample in enumerate(samples):
+        for p, sample in enumerate(tracked(samples)):
             status[p] = sample.status if sample.enough else TOO_FEW_OBSERVATIONS
-            for i, j in itertools.permutations(range(n), 2) if sample.enough else ():
+            for i, j in tracked(list(itertools.permutations(range(n), 2))) if sample.enough else ():
                 included = [i, j] if self.pairwise else list(range(n))
                 outcome, past = series[sample.rows, i], self.regressors(series[:, included], sample, i)
                 with_today = np.column_stack([past, series[sample.rows, j]])
@@ -76,29 +82,61 @@ class Granger(System):
         return statistic, fdtrc(len(tested), fit.freedom, statistic / len(tested))
 
     @classmethod
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        headings = {"statistic": "Wald statistic", "restrictions": "restrictions", "p_value": "p-value"}
+        headings |= {"observations": "observations", "status": "flags"}
+        return period_tables(result, headings, "Granger causality from the source to the receiver", "test")
+
+    @classmethod
     def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
         note = "A small value, drawn dark, says that the source helps to predict the receiver."
-        yield HeatMap(result["p_value"], "receiver", "source", note=note)
+        yield HeatMap(result["p_value"], "receiver", "source", note=note, axis="p-value")
 
 
+@public(Granger)
 def granger(
-    data: Any, *, controls: Any = None, local_controls: Any = None, regime: Any = None, **settings: Any
+    data: Data,
+    *,
+    controls: Data | Panels | None = None,
+    local_controls: Panels | None = None,
+    regime: Data | None = None,
+    periods: Periods = None,
+    lags: int = 2,
+    pairwise: bool = False,
+    lagged: Sequence[str] | None = None,
+    standard_errors: StandardErrors = "robust",
+    errors: StandardErrors = "robust",
+    hac_lags: int | None = None,
+    carry_days: int = 7,
 ) -> xr.Dataset:
-    """Granger tests between every two markets, for the whole sample and by period.
+    """Granger causality tests between every two markets, for the whole sample and by period.
 
-    The test "lags" asks whether the source's lags enter the receiver's equation of a VAR. The test
-    "lags_and_same_day" adds the source's value on the day, as in Hattori, Shim and Sugihara (2018); that
-    shows a direction only if the source closes first.
+    In y_t = c + A_1 y_(t-1) + ... + A_p y_(t-p) + controls_t + u_t, the test "lags" asks whether the source's lags
+    enter the receiver's equation. The test "lags_and_same_day" adds the source's value on the day; that shows a
+    direction only if the source closes first. The Wald statistic over its restrictions is referred to F.
 
     Args:
         data: Series by date and market.
         controls: Exogenous series for every equation: a frame with one a column, or a dict of series.
-        local_controls: A dict of panels, of which each equation takes its own market's column.
-        regime: The result of `regimes`, whose low-volatility weeks then serve as a period.
-        **settings: `lags` (2); `pairwise` (False), to leave the other markets out; `errors`, "robust", "hac" or
-            "classical"; `hac_lags`; `lagged`, the controls that enter one row back; `carry_days` (7); `periods`.
+        local_controls: A dict of panels, of which each equation takes its own market's column, if there is one.
+        regime: The result of `regimes`, whose low-volatility weeks then serve as the period "low_volatility".
+        periods: Periods to report beside the whole sample, "all", as `{"crisis": ["2007-11-01", "2009-12-31"]}`.
+        lags: p, the lags of each market.
+        pairwise: Whether to leave the other markets' lags out of each test.
+        lagged: The names of the controls that enter one row back, as returns do.
+        standard_errors: "robust" (White's), "hac" (Newey and West's) or "classical".
+        errors: The earlier name of `standard_errors`.
+        hac_lags: The lags of "hac" errors. By default they are 4 (n / 100)^(2/9) for n rows, rounded down.
+        carry_days: The calendar days for which a control keeps its last value, as over its own holidays.
+
+    Returns:
+        A Dataset of both tests, for each period, receiver and source.
+
+    References:
+        Section 5 of Hattori, Shim and Sugihara (2018), whose test is "lags_and_same_day".
 
     Example:
-        >>> vs.granger(premia)["p_value"].sel(period="all", test="lags", source="US")
+        >>> tests = vs.granger(vs.simulate.daily_markets(600)["iv"], standard_errors="hac")
+        >>> p_values = tests["p_value"].sel(period="all", test="lags", source="US")
     """
-    return Granger(**settings).run(series=data, controls=controls, local_controls=local_controls, regime=regime)
+    return Granger.call(locals())

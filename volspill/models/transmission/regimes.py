@@ -1,18 +1,23 @@
 """`vs.regimes`: the two-state model of implied variance in Appendix C of Hattori, Shim and Sugihara (2018)."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import Field
 
 from volspill.errors import ConvergenceWarning, InputError, warn
 from volspill.kernels.jit import Array
 from volspill.kernels.status import LONG_GAP, NO_DATA, NOT_CONVERGED
-from volspill.models.data.by_period import CALM, Average, averaged
-from volspill.models.data.panel import as_panel, day_numbers, markets_of, usual_max_gap
+from volspill.models.data.by_period import CALM, Average, averaged, period_tables
+from volspill.models.data.panel import Data, as_panel, day_numbers, markets_of, usual_max_gap
+from volspill.models.figures import Drawing, by_market
 from volspill.models.method import Inputs, Method
 from volspill.models.results import Variable, looking_ahead, status_variable
+from volspill.models.tables import latest
+from volspill.public import public
 
 FEWEST_ROWS = 30
 _DATED, _STATES = ("date", "market"), ("market", "regime")
@@ -34,6 +39,7 @@ class Regimes(Method):
 
     kind = "regimes"
     variables = VARIABLES
+    headline = "probability"
 
     average: Average = "weekly"
     cutoff: float = Field(default=0.5, gt=0, lt=1)
@@ -88,6 +94,24 @@ class Regimes(Method):
         result = self.label(columns | {k: [v] for k, v in values.items()}, coords, panel)
         return looking_ahead(result, "known at the end of the sample", ("probability", "filtered_probability", CALM))
 
+    @classmethod
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        with_duration = result.assign(duration=1 / (1 - result["stay_probability"]))
+        headings = {"mean": "mean", "std": "standard deviation", "stay_probability": "probability of staying"}
+        headings |= {"duration": "expected duration (rows)", "observations": "observations"}
+        yield from period_tables(with_duration, headings, "Markov switching model of low and high volatility")
+        if "date" in result.dims:
+            when, last = latest(result)
+            headings = {"probability": "smoothed", "filtered_probability": "filtered", "status": "flags"}
+            yield from period_tables(last, headings, f"Probability of the high-volatility regime {when}")
+        yield from period_tables(result, {"log_likelihood": "log-likelihood"}, "Fit of the Markov switching model")
+
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        for name in ("probability", "filtered_probability"):
+            title = f"{'Smoothed' if name == 'probability' else 'Filtered'} probability of the high-volatility regime"
+            yield by_market(result, name)._replace(title=title, axis="probability")
+
 
 def _best_fit(series: Array) -> tuple[Any, bool]:
     """The likeliest of the fits to a standardised series from fixed starts, and whether it is a peak.
@@ -109,7 +133,8 @@ def _best_fit(series: Array) -> tuple[Any, bool]:
         return model.smooth(best, cov_type="none"), bool(np.abs(slope).max() < 1e-4)
 
 
-def regimes(data: Any, **settings: Any) -> xr.Dataset:
+@public(Regimes)
+def regimes(data: Data, *, average: Average = "weekly", cutoff: float = 0.5) -> xr.Dataset:
     """High- and low-volatility regimes of each market, by a Markov switching mean.
 
     x_t = mean[S_t] + e_t, where S_t is a two-state Markov chain and e_t is normal with one variance. Pass the
@@ -117,10 +142,17 @@ def regimes(data: Any, **settings: Any) -> xr.Dataset:
 
     Args:
         data: Implied variance by date and market.
-        **settings: `average`, "weekly" (the default), "monthly" or "none"; `cutoff` (0.5), the smoothed
-            probability above which a row is in the high-volatility regime.
+        average: Whether to model "weekly" or "monthly" means, or with "none" the rows as given.
+        cutoff: The smoothed probability above which a row is in the high-volatility regime.
+
+    Returns:
+        A Dataset of the regimes' probabilities, which use the whole sample, and of each market's parameters.
+
+    References:
+        Appendix C of Hattori, Shim and Sugihara (2018).
 
     Example:
-        >>> vs.regimes(iv**2)["low_volatility"]
+        >>> implied = vs.simulate.daily_markets(600, markets=["US"])["iv"] ** 2
+        >>> calm_weeks = vs.regimes(implied)["low_volatility"]
     """
-    return Regimes(**settings).run(series=data)
+    return Regimes.call(locals())

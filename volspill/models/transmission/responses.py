@@ -11,6 +11,7 @@ import numpy as np
 from volspill.kernels.jit import Array
 from volspill.models.inference.least_squares import least_squares
 from volspill.models.inference.long_run import newey_west
+from volspill.progress import tracked
 
 
 class Equations(NamedTuple):
@@ -69,7 +70,7 @@ def impulse_responses(fit: Equations, covariance: Array, horizon: int) -> tuple[
     responses, errors = np.zeros((2, horizon + 1, n, n))
     responses[0] = np.linalg.cholesky(fit.covariance)
     slopes = [np.concatenate([np.zeros((lags * n * n, n, n)), _cholesky_slopes(responses[0])])]  # newest first
-    for day in range(horizon + 1):
+    for day in tracked(range(horizon + 1)):
         if day:
             slope = np.sum([matrices[lag] @ earlier for lag, earlier in enumerate(slopes)], axis=0)
             direct = slope[: lags * n * n].reshape(n, lags, n, n, n)

@@ -1,9 +1,10 @@
 """`vs.transmission_var`: a VAR with exogenous controls in closing order, and its impulse responses."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import Field
 
@@ -11,13 +12,16 @@ from volspill.errors import InputError, suggest
 from volspill.kernels.jit import Array
 from volspill.kernels.status import EXPLOSIVE, SINGULAR, TOO_FEW_OBSERVATIONS
 from volspill.models.comovement.measures import Level
-from volspill.models.data.controls import named_panels, require_same_axis
+from volspill.models.data.by_period import period_tables
+from volspill.models.data.controls import Panels, named_panels, require_same_axis
 from volspill.models.data.market_order import check_order, closing_order, doubt_order
-from volspill.models.data.panel import align, as_panel, markets_of, require_dates, select_markets
+from volspill.models.data.panel import Data, align, as_panel, markets_of, require_dates, select_markets
+from volspill.models.data.periods import Periods
 from volspill.models.figures import Drawing, Lines, band_of
 from volspill.models.inference.intervals import normal_reach, with_intervals
 from volspill.models.method import Inputs, Role
 from volspill.models.results import Variable, inherited, status_variable
+from volspill.models.tables import interval_headings, long_table
 from volspill.models.transmission.regression import CONTROLS, StandardErrors, independent, shared_sign
 from volspill.models.transmission.responses import (
     classical_covariance,
@@ -26,10 +30,13 @@ from volspill.models.transmission.responses import (
     robust_covariance,
 )
 from volspill.models.transmission.system import Sample, System
+from volspill.progress import tracked
+from volspill.public import public
 
 BASELINE = "baseline"
 MOST_COEFFICIENTS = 2500  # markets squared x lags; the bands need their whole covariance
 
+_TITLE = "Impulse responses to a shock of one standard deviation in the source"
 _RESPONSE = ("horizon", "receiver", "source")
 VARIABLES = {
     **with_intervals(
@@ -130,7 +137,7 @@ class TransmissionVAR(System):
             name: np.full([len(coords[dim]) for dim in leading + variable.dims], np.nan)
             for name, variable in VARIABLES.items()
         }
-        for p, v in np.ndindex(values["status"].shape):
+        for p, v in tracked(list(np.ndindex(values["status"].shape))):
             for name, value in self._fit(variants[:, v], samples[p]).items():
                 values[name][p, v] = value
             values["observations"][p, v] = len(samples[p].rows)
@@ -179,39 +186,77 @@ class TransmissionVAR(System):
         }
 
     @classmethod
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        shown = result
+        if "horizon" in result.dims:
+            shown = result.sel(horizon=result["horizon"].isin([0, 1, 5, result["horizon"].max()]))
+        headings = {"response": "response", "std_error": "standard error", **interval_headings(result, "response")}
+        yield from period_tables(shown, headings, _TITLE, "variant")
+        headings = {"largest_root": "modulus of the largest root", "observations": "observations", "status": "flags"}
+        yield long_table(result[list(headings)], headings, "Stability of the VAR")
+
+    @classmethod
     def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
-        title = "Impulse responses to a shock of one standard deviation in the source"
-        yield Lines(result["response"], "variant", "receiver", band_of(result, "response"), title=title)
+        band = band_of(result, "response")
+        yield Lines(result["response"], "variant", "receiver", band, title=_TITLE, axis="impulse response")
 
 
+@public(TransmissionVAR)
 def transmission_var(
-    data: Any,
+    data: Data,
     *,
-    swap: Any = None,
-    controls: Any = None,
-    local_controls: Any = None,
-    regime: Any = None,
-    **settings: Any,
+    swap: Panels | None = None,
+    controls: Data | Panels | None = None,
+    local_controls: Panels | None = None,
+    regime: Data | None = None,
+    periods: Periods = None,
+    order: Sequence[str] | None = None,
+    calendars: Mapping[str, str] | None = None,
+    sources: Sequence[str] | None = None,
+    lags: int = 2,
+    horizon: int = 10,
+    level: float = 0.95,
+    lagged: Sequence[str] | None = None,
+    standard_errors: StandardErrors = "hac",
+    errors: StandardErrors = "hac",
+    hac_lags: int | None = None,
+    carry_days: int = 7,
 ) -> xr.Dataset:
-    """Impulse responses between markets, with bands, by period (section 5.2 of Hattori, Shim and Sugihara 2018).
+    """Impulse responses between markets, with confidence bands, for the whole sample and by period.
 
     y_t = c + A_1 y_(t-1) + ... + A_p y_(t-p) + controls_t + u_t. Shocks are identified by a Cholesky factor in
-    closing order, so a market moves those that closed before it only from the next day.
+    closing order, so a market moves those that closed before it only from the next day. The bands are pointwise,
+    by the delta method.
 
     Args:
         data: Series by date and market, such as variance risk premia.
         swap: Panels by name, as `{"drp": drp, "jrp": jrp}`. Each gives a `variant` beside "baseline", in which
-            it replaces the series of the `sources`, by default of every market that it has.
+            it replaces the series of the `sources`.
         controls: Exogenous series for every equation: a frame with one a column, or a dict of series.
         local_controls: A dict of panels, of which each equation takes its own market's column, if there is one.
-        regime: The result of `regimes`, whose low-volatility weeks then serve as a period.
-        **settings: `order`, the markets from first to last close, or `calendars`, as `{"JP": "XTKS"}`, to find
-            it; with neither, the order of the data. `lags` (2); `horizon` (10); `level` (0.95); `errors`, "hac",
-            "robust" or "classical"; `hac_lags`; `sources`; `lagged`, the controls that enter one row back;
-            `carry_days` (7); `periods`.
+        regime: The result of `regimes`, whose low-volatility weeks then serve as the period "low_volatility".
+        periods: Periods to report beside the whole sample, "all", as `{"crisis": ["2007-11-01", "2009-12-31"]}`.
+        order: The markets from first close to last. Without it or `calendars`, they keep the order of the data.
+        calendars: Each market's exchange code, as `{"JP": "XTKS"}`, whose closing times then give the order.
+        sources: The markets whose series a swap replaces. By default they are all that it has.
+        lags: p, the lags of each market.
+        horizon: The last row after the shock. Responses run from 0, the impact, to it.
+        level: The coverage of the confidence bands.
+        lagged: The names of the controls that enter one row back, as returns do.
+        standard_errors: "robust" (White's), "hac" (Newey and West's) or "classical".
+        errors: The earlier name of `standard_errors`.
+        hac_lags: The lags of "hac" errors. By default they are 4 (n / 100)^(2/9) for n rows, rounded down.
+        carry_days: The calendar days for which a control keeps its last value, as over its own holidays.
+
+    Returns:
+        A Dataset of the responses and the fitted VAR. Every variable also has the dimensions `period` and `variant`.
+
+    References:
+        Section 5.2 of Hattori, Shim and Sugihara (2018). Classical bands follow section 3.7 of Lütkepohl (2005).
 
     Example:
-        >>> vs.transmission_var(vrp, order=["JP", "EU", "US"], swap={"jrp": jrp}, sources=["US"])["response"]
+        >>> data = vs.simulate.daily_markets(600, markets=["JP", "DE", "US"])
+        >>> var = vs.transmission_var(data["iv"], order=["JP", "DE", "US"])
+        >>> responses = var["response"].sel(period="all", variant="baseline", source="US")
     """
-    method = TransmissionVAR(**settings)
-    return method.run(series=data, swap=swap, controls=controls, local_controls=local_controls, regime=regime)
+    return TransmissionVAR.call(locals())
