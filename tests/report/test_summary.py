@@ -96,7 +96,10 @@ def test_exports_hold_every_table(result, large, tmp_path):
 def test_parts_of_a_result_have_summaries(result):
     assert vs.summary(result["net"]).tables[0].to_numpy().ravel().tolist() == result["net"][-1].to_numpy().tolist()
     assert vs.summary(result.isel(date=slice(0))).tables == []
-    assert "2015-06-01" in vs.summary(result.sel(date="2015-06-01")).title
+    day = vs.summary(result["net"].sel(date="2015-06-01"))
+    assert day.title.endswith("1 date, 2015-06-01") and day.tables[0].attrs["title"].endswith("as of 2015-06-01")
+    market = vs.summary(result.sel(market="=1+1"))
+    assert result["net"][-1, 1].item() in [cell for table in market.tables for cell in table.to_numpy().ravel()]
     with pytest.raises(vs.InputError, match="Give one result"):
         vs.summary(pd.DataFrame())
 

@@ -93,12 +93,13 @@ def _export_summary(summary: Summary, path: Path, variables: Sequence[str] | Non
 
 def _laid_out(table: pd.DataFrame) -> list[Sequence[Any]]:
     """A table as it is printed, but with its numbers as numbers."""
-    rows: list[Any]
     header, rows, labels = text_rows(table)
-    for row, values in zip(rows, table.astype(object).to_numpy(), strict=True):
-        pairs = zip(values, row[labels:], strict=True)
-        row[labels:] = [value if text and isinstance(value, Real) else text or None for value, text in pairs]
-    return [header, *rows]
+
+    def cell(value: Any, text: str) -> Any:
+        return value if text and isinstance(value, Real) else text or None
+
+    pairs = zip(table.astype(object).to_numpy(), rows, strict=True)
+    return [header, *([*texts[:labels], *map(cell, values, texts[labels:])] for values, texts in pairs)]
 
 
 def tidy_tables(data: xr.Dataset) -> Tables:

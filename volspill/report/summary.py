@@ -96,7 +96,7 @@ class Summary:
 def summary(result: Result) -> Summary:
     """The tables that a paper would print for a result, with its status flags in words and its settings.
 
-    Each method declares its own tables. A dated result shows its last date, so select dates first for another.
+    Each method declares its own tables. To see another date than the last, or one market, select it first.
 
     Args:
         result: What any estimator returns, a step of a store, or one of their variables.

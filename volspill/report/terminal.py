@@ -9,7 +9,7 @@ import pandas as pd
 from volspill.report.cells import text_rows
 
 _GAP = 2
-_NARROWEST_HEADING, _NARROWEST_CELL = 10, 30  # neither is wrapped to less
+_NARROWEST_HEADING, _NARROWEST_LABEL, _NARROWEST_CELL = 10, 20, 30  # the widths to which each is wrapped
 
 
 def wrapped(text: str, width: int, indent: str = "") -> list[str]:
@@ -52,7 +52,10 @@ def _sizes(columns: list[tuple[str, ...]], labels: int, width: int) -> list[int]
         sizes = [min(max(min(heading, most), word, cell), longest) for heading, word, cell in needs]
         if _span(sizes) <= width:
             return sizes
-    while _span([*sizes[:labels], max(sizes[labels:])]) > width and max(sizes[:labels]) > _NARROWEST_HEADING:
+    # Labels give way if that keeps the table in one block, or else as far as its widest column needs.
+    narrow = [min(size, _NARROWEST_LABEL) for size in sizes[:labels]]
+    values = sizes[labels:] if _span(narrow + sizes[labels:]) <= width else [max(sizes[labels:])]
+    while _span(sizes[:labels] + values) > width and max(sizes[:labels]) > _NARROWEST_HEADING:
         sizes[sizes.index(max(sizes[:labels]))] -= 1
     return sizes
 

@@ -28,7 +28,7 @@ def has_cards(index: xr.DataArray) -> bool:
 
 def today(store: xr.DataTree, health: Health, inputs: list[str]) -> Html:
     cards, tables = [], []
-    for step, node in store.children.items():
+    for step, node in sorted(store.children.items(), key=lambda child: child[0] in inputs):
         for index in headline_variables(node.to_dataset()):
             found = list(latest_values(step, index))
             if has_cards(index):
@@ -58,10 +58,10 @@ def _card(headline: Headline, index: xr.DataArray) -> Html:
     value, change, units = cell_text(headline.value), _change(headline), units_text(headline.units)
     if units == "percent":
         value, change, units = f"{headline.value:.{1 if abs(headline.value) >= 1 else 3}f}%", f"{change} points", ""
-    name = ", ".join([index.attrs.get("long_name", headline.variable), *labels]) + (units and f" ({units})")
+    name = index.attrs.get("long_name", headline.variable) + (units and f" ({units})")
     return tag(
         "a",
-        tag("span", tag("b", headline.step), " ", name, class_="name"),
+        tag("span", tag("b", headline.step), " ", name, tag("div", ", ".join(labels)), class_="name"),
         tag("span", value, tag("small", change if _change(headline) else "first value"), class_="value"),
         tag("span", tag("span", style=f"width:{headline.percentile:.0f}%"), class_="gauge"),
         tag("span", f"percentile {headline.percentile:.0f} of its history", class_="when"),

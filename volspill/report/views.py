@@ -23,7 +23,27 @@ def estimator_of(data: xr.Dataset) -> type[Estimator]:
 
 
 def result_tables(data: xr.Dataset) -> Iterator[pd.DataFrame]:
+    data = _with_axis(data, "date")
+    if "market" in data.coords and not data["market"].ndim:
+        is_pairwise = not {"receiver", "source", "other"}.isdisjoint(data.dims)  # its own tables need every market
+        data = _with_axis(data, "market")
+        if is_pairwise:
+            return (table for table in Estimator.tables(data) if not table.empty)
     return (table for table in _declared(data, "tables") if not table.empty)
+
+
+def _with_axis(data: xr.Dataset, dim: str) -> xr.Dataset:
+    """A result from which one label was selected, with that label as an axis of the variables that had the axis."""
+    if dim not in data.coords or data[dim].ndim:
+        return data
+    declared = {name: each.dims for name, each in estimator_of(data).variables.items() if name in data}
+    restored = data.drop_vars(dim)
+    for name in [name for name, dims in declared.items() if dim in dims] or list(map(str, data)):
+        array = data[name].expand_dims(dim)
+        own = [each for each in declared.get(name, ()) if each in array.dims]
+        leading = ["date"] * ("date" in array.dims and "date" not in own)
+        restored[name] = array.transpose(*leading, ..., *own)
+    return restored
 
 
 def figures(data: xr.Dataset, events: "Events") -> Iterator["Figure"]:
