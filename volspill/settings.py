@@ -3,7 +3,7 @@
 import inspect
 import json
 from collections.abc import Collection, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
@@ -63,6 +63,20 @@ class Settings(BaseModel):
                 raise InputError(f"{name} and {released} are two names for one thing. Give only {name}.")
         names = {released: name for name, released in cls.released_names.items()}
         return {names.get(key, key): value for key, value in values.items()}
+
+    @classmethod
+    def of_call(cls, arguments: Mapping[str, Any]) -> tuple[Self, dict[str, Any]]:
+        """The settings among a function's arguments, and the other arguments that were given."""
+        names = {released: name for name, released in cls.released_names.items()}
+
+        def is_given(name: str, value: Any) -> bool:
+            field = cls.model_fields.get(names.get(name, name))
+            if field is None or (value is None and field.default in ({}, [])):
+                return value is not None
+            return type(value) is not type(field.default) or value != field.default
+
+        given = cls.respelt({name: value for name, value in arguments.items() if is_given(name, value)})
+        return cls(**{name: given.pop(name) for name in list(given) if name in cls.model_fields}), given
 
     def as_table(self, **options: Any) -> dict[str, Any]:
         """The settings as plain data, under their released names. `options` are those of `model_dump`."""
