@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from volspill.progress import tracked
+
 MEMORY_ROWS = 1_000_000
 
 Columns = list[NDArray[Any]]
@@ -20,16 +22,20 @@ def whole_spans(chunks: Iterable[Columns], shift: int) -> Iterator[Columns]:
     held: list[Columns] = []
     spans: dict[int, list[Path]] = defaultdict(list)
     with tempfile.TemporaryDirectory(prefix="volspill-") as folder:
+        halves = tracked(range(2))  # of the progress bar: one for reading, and one for the work on the batches
+        next(halves)
         for chunk in chunks:
             held.append(chunk)
             if sum(len(each[0]) for each in held) > MEMORY_ROWS:
                 _spill(held, spans, Path(folder), shift)
+        next(halves)
         if held and spans:
             _spill(held, spans, Path(folder), shift)
         elif held:
             yield _joined(held)
-        for span in sorted(spans):
+        for span in tracked(sorted(spans)):
             yield _joined([_load(path) for path in spans[span]])
+        next(halves, None)
 
 
 def _spill(held: list[Columns], spans: dict[int, list[Path]], folder: Path, shift: int) -> None:

@@ -3,9 +3,9 @@
 import os
 import re
 import unicodedata
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, TypeAlias, get_args
 
 import numpy as np
 import polars as pl
@@ -13,15 +13,17 @@ import xarray as xr
 
 from volspill.errors import InputError, suggest, warn
 from volspill.ingest import cells
-from volspill.ingest.formats import DATE_NAMES, FileFormat, label_key, own_settings
+from volspill.ingest.formats import DATE_NAMES, DecimalMark, Duplicates, FileFormat, FilePath, label_key, own_settings
 from volspill.ingest.layout import looks_like_date
 from volspill.ingest.sources import find_sources
 from volspill.ingest.tables import LINE, Table, frame_table, read_table
+from volspill.progress import Item, tracked
+from volspill.public import public
 
 MARKET_NAMES = ("symbol", "ticker", "country", "series", "isin")
 UNNAMED = "value"  # the variable of a file that does not name it
 _UNNAMED_COLUMN = re.compile(r"column_\d+|Unnamed: \d+")
-_DUPLICATES = pl.Enum(["error", "first", "last"])
+_DUPLICATES = pl.Enum(get_args(Duplicates))
 _ROWS = pl.Schema(
     {
         "date": pl.Date,
@@ -33,14 +35,14 @@ _ROWS = pl.Schema(
     }
 )
 
-Paths = str | Path | Mapping[str, str | Path | Mapping[str, Any]]
+Paths: TypeAlias = FilePath | Mapping[str, FilePath | Mapping[str, object]]
 
 
 class DailyFormat(FileFormat):
     """`value` picks a column of values, or names the values of a wide file in a study."""
 
     value: str | None = None
-    duplicates: Literal["error", "first", "last"] = "error"
+    duplicates: Duplicates = "error"
 
 
 def read_daily(
@@ -58,9 +60,9 @@ def read_daily(
     if not entries:
         raise InputError(f"path has no entry for any of the markets {', '.join(markets or [])}.")
     rows = {}
-    for market, (pattern, own) in entries.items():
+    for market, (pattern, own) in _tracked_files(entries.items()):
         required = market not in may_lack if market else not may_lack
-        tables = (read_table(source, own) for source in find_sources(pattern, root, required))
+        tables = (read_table(source, own) for source in _tracked_files(find_sources(pattern, root, required)))
         part = pl.concat([pl.DataFrame(schema=_ROWS), *(_long_rows(table, own, market, markets) for table in tables)])
         if market and required and not part.is_empty() and part["variable"].null_count() == len(part):
             _require_markets([market], part["market"].to_list(), part["file"][0])
@@ -75,9 +77,14 @@ def read_daily(
     return _to_arrays(rows[None] if None in rows else _same_variables(rows, file_format.value), markets, name)
 
 
+def _tracked_files(files: Collection[Item]) -> Iterable[Item]:
+    """A lone file is often the data of a longer call, whose progress bar it must not fill."""
+    return tracked(files) if len(files) > 1 else files
+
+
 def daily_entries(
     path: Paths, file_format: DailyFormat, markets: Sequence[str] | None = None
-) -> dict[str | None, tuple[str | Path, DailyFormat]]:
+) -> dict[str | None, tuple[FilePath, DailyFormat]]:
     """The path and settings of each market, or of None if they share them."""
     if not isinstance(path, Mapping):
         if not isinstance(path, str | os.PathLike):
@@ -103,20 +110,56 @@ def _same_variables(rows: Mapping[Any, pl.DataFrame], value: str | None) -> pl.D
     return joined.with_columns(variable=pl.lit(value or UNNAMED))
 
 
-def read_series(path: Paths, *, markets: Sequence[str] | None = None, **settings: Any) -> xr.DataArray:
-    """Read daily series from CSV, Parquet or xlsx as a (date, market) array.
+@public(DailyFormat)
+def read_series(
+    path: Paths,
+    *,
+    markets: Sequence[str] | None = None,
+    value: str | None = None,
+    duplicates: Duplicates = "error",
+    columns: Mapping[str, str | int] | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: DecimalMark | None = None,
+    day_first: bool | None = None,
+    date_format: str | None = None,
+    header: bool | None = None,
+    skip_rows: int | None = None,
+    sheet: str | None = None,
+    max_expansion: float = 200,
+) -> xr.DataArray:
+    """Read daily series from CSV, Parquet or xlsx files.
+
+    A file is wide (a date and one column a market) or long (date, market and values), and may be in gzip or zip. Most
+    need no settings. A cell that cannot be read is refused, with its file and line.
 
     Args:
-        path: A file, a glob or a folder; or `{market: path}`, where `{"path": ..., setting: ...}` gives one market
-            its own settings. A file is wide (a date and one column a market) or long (date, market, values).
-        markets: The markets to keep, in order.
-        **settings: `value` picks a column. `duplicates` is "error", "first" or "last". Those of `FileFormat`, such
-            as `columns`, `encoding`, `decimal` and `day_first`, settle what the file leaves open.
+        path: A file, a glob or a folder, on disk or at an s3:// address; or `{market: path}`, where `{"path": ...,
+            setting: ...}` gives one market its own settings.
+        markets: The markets to keep, in order. They also take the place of "{market}" in a path.
+        value: The column of values to read, if there are several.
+        duplicates: Whether two different values of one market and date are an error, or else which to keep.
+        columns: The file's names, or positions from 0, of columns that are not recognised, as in `{"date": "when",
+            "iv": 4}`.
+        encoding: The encoding of text that is not Unicode or Windows-1252, such as "shift_jis".
+        separator: The character between cells. This and the next five are found from the file by default.
+        decimal: The decimal mark.
+        day_first: Whether 01/02/2024 is the first of February.
+        date_format: A `strptime` pattern for dates, or "excel" for serial numbers.
+        header: Whether a row names the columns.
+        skip_rows: The lines above the header.
+        sheet: The sheet of a workbook. By default the first.
+        max_expansion: How many times its own size a large archive may unpack to.
+
+    Returns:
+        An array by date and market, with rising dates and NaN where a market has no value.
 
     Example:
-        >>> vs.read_series("realized.csv", value="rv", markets=["US", "DE"])
+        >>> vs.simulate.daily_markets(50)["iv"].to_pandas().to_csv("simulated.csv")
+        >>> implied = vs.read_series("simulated.csv", markets=["US", "DE"])
     """
-    return _one_variable(read_daily(path, DailyFormat(**settings), markets), str(path))
+    file_format = DailyFormat.of_call(locals())[0]
+    return _one_variable(read_daily(path, file_format, markets), str(path))
 
 
 def frame_series(frame: Any, name: str) -> xr.DataArray:

@@ -2,10 +2,11 @@
 
 import codecs
 import functools
+import os
 import re
 import unicodedata
 from collections.abc import Mapping
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar
 
 from pydantic import Field, NonNegativeInt, field_validator
 
@@ -16,6 +17,9 @@ DATE_NAMES = (
     *("date", "dates", "day", "observationdate", "tradedate", "quotedate", "datadate", "asofdate"),
     *("datum", "fecha", "timeperiod", "timestamp", "datetime", "time"),
 )
+DecimalMark = Literal[".", ","]
+Duplicates = Literal["error", "first", "last"]
+FilePath: TypeAlias = str | os.PathLike[str]  # a file, a glob or a folder
 
 
 class FileFormat(Settings):
@@ -24,7 +28,7 @@ class FileFormat(Settings):
     columns: dict[str, str | int] = {}  # our name -> the file's name, or its position from 0
     encoding: str | None = None
     separator: str | None = None
-    decimal: Literal[".", ","] | None = None
+    decimal: DecimalMark | None = None
     day_first: bool | None = None
     date_format: str | None = None  # as for strptime, or "excel" for serial numbers
     header: bool | None = None

@@ -9,7 +9,7 @@ from pydantic import PositiveFloat, field_validator
 
 from volspill.errors import InputError, suggest, warn
 from volspill.ingest.cells import parse_dates
-from volspill.ingest.formats import DATE_NAMES, FileFormat, plain_name
+from volspill.ingest.formats import DATE_NAMES, Duplicates, FileFormat, plain_name
 from volspill.ingest.tables import Stream
 
 USUAL = {
@@ -32,6 +32,7 @@ USUAL = {
 _PRICES = {"mid": ("bid", "ask"), "close": ("close",), "settlement": ("settlement",)}
 _SIDED = [f"{side}_{role}" for side in ("call", "put") for role in ("bid", "ask", "close", "volume", "settlement")]
 CONTRACT = r"^\W?[A-Za-z]+\d?\s*\d{6}[CPcp]\d+"  # root, expiry, type and strike, as in SPXW190621C02900000
+OptionPrice = Literal["mid", "close", "settlement"]
 
 
 class OptionFormat(FileFormat):
@@ -40,9 +41,9 @@ class OptionFormat(FileFormat):
     date: datetime.date | None = None  # of the quotes, for a file that does not give it
     expiry: datetime.date | None = None  # likewise
     underlying: str | list[str] | None = None  # the rows to keep from a file of several
-    price: Literal["mid", "close", "settlement"] | None = None  # by default the first of these that the file has
+    price: OptionPrice | None = None  # by default the first of these that the file has
     strike_scale: PositiveFloat = 1  # strikes are divided by it
-    duplicates: Literal["error", "first", "last"] = "error"
+    duplicates: Duplicates = "error"
 
     @field_validator("columns")
     @classmethod

@@ -20,6 +20,7 @@ from volspill.ingest.formats import label_key, plain_name
 from volspill.ingest.option_columns import OptionColumns, OptionFormat, find_option_columns
 from volspill.ingest.sources import Source, find_sources
 from volspill.ingest.tables import Stream, stream_frame, stream_table
+from volspill.progress import tracked
 
 CHUNK_ROWS = 200_000  # read at a time
 _SPAN_BITS = 5  # a file too large for memory is handled 32 days at a time
@@ -64,7 +65,7 @@ def read_options(
     names = [each.name if isinstance(each, Source) else "options" for each in inputs]
     name = names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}"
     reader = _Reader(file_format, market, shared)
-    chunks = (chunk for each in inputs for chunk in reader.read(each))
+    chunks = (chunk for each in tracked(inputs) for chunk in reader.read(each))
     for arrays in whole_spans(chunks, 2 * _FIELD + _SPAN_BITS):
         yield Quotes(name, list(reader.roots), *arrays)
     if not reader.roots and market is None:
@@ -99,7 +100,7 @@ class _Reader:
             columns = find_option_columns(table, self.format)
             rows = table.rows(columns.names())
             small = isinstance(source, pl.DataFrame | pd.DataFrame) and len(source) <= MEMORY_ROWS
-            chunks = iter([rows.collect()] if small else rows.collect_batches(chunk_size=CHUNK_ROWS))
+            chunks = iter([rows.collect()] if small else table.batches(rows, CHUNK_ROWS))
             ahead = list(itertools.islice(chunks, 2))
             file_format = self.format if len(ahead) < 2 else _settle_dates(rows, ahead[0], columns, self.format)
             for chunk in itertools.chain(ahead, chunks):

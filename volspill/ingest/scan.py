@@ -22,6 +22,7 @@ class Scan(NamedTuple):
     layout: Layout
     head: list[list[str]]  # the first rows of data, if they are text
     pandas: pd.DataFrame | None = None  # in place of `frame`, so that only the columns in use are converted
+    rows: int = 0  # roughly, for the progress bar; 0 if it is unknown
 
     def select(self, columns: list[str]) -> pl.LazyFrame:
         if self.pandas is None:
@@ -37,14 +38,16 @@ class Scan(NamedTuple):
 
 def scan_part(part: Part, file_format: FileFormat) -> Scan:
     if part.kind == "parquet":
-        return scan_frame(pl.scan_parquet(part.path, glob=False, hive_partitioning=False), part.name)
+        frame = pl.scan_parquet(part.path, glob=False, hive_partitioning=False)
+        return scan_frame(frame, part.name)._replace(rows=frame.select(pl.len()).collect().item())
     return _scan_workbook(part, file_format) if part.kind == "workbook" else _scan_text(part, file_format)
 
 
 def scan_frame(frame: Any, name: str) -> Scan:
     """A pandas or Polars frame. A pandas index that holds labels becomes columns."""
     if isinstance(frame, pl.DataFrame | pl.LazyFrame):
-        return Scan(name, frame.lazy(), Layout(frame.collect_schema().names(), 0, [], []), [])
+        rows = len(frame) if isinstance(frame, pl.DataFrame) else 0
+        return Scan(name, frame.lazy(), Layout(frame.collect_schema().names(), 0, [], []), [], rows=rows)
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"{name} must be a pandas or Polars frame or a path, not {type(frame).__name__}.")
     counts_rows = frame.index.name is None and pd.api.types.is_integer_dtype(frame.index.dtype)
@@ -52,7 +55,7 @@ def scan_frame(frame: Any, name: str) -> Scan:
     if frame.columns.has_duplicates:
         twice = frame.columns[frame.columns.duplicated()][0]
         raise InputError(f'{name} has two columns named "{twice}". Rename or remove one.')
-    return Scan(name, pl.LazyFrame(), Layout(list(frame.columns), 0, [], []), [], frame)
+    return Scan(name, pl.LazyFrame(), Layout(list(frame.columns), 0, [], []), [], frame, len(frame))
 
 
 def _scan_text(part: Part, file_format: FileFormat) -> Scan:
@@ -82,7 +85,7 @@ def _scan_text(part: Part, file_format: FileFormat) -> Scan:
         truncate_ragged_lines=True,
         raise_if_empty=False,
     )
-    return Scan(part.name, frame, layout, head)
+    return Scan(part.name, frame, layout, head, rows=size * len(lines) // sum(map(len, lines)))
 
 
 def _require_whole(name: str, last: str, separator: str, head: list[list[str]]) -> None:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from volspill.errors import InputError, UnreachableError
 from volspill.ingest.folders import is_data, is_passed_over, local_files
+from volspill.ingest.formats import FilePath
 
 
 class Source(NamedTuple):
@@ -22,7 +23,7 @@ class Source(NamedTuple):
     stamp: str  # changes whenever the file does
 
 
-def find_sources(pattern: str | Path, root: Path | None = None, required: bool = True) -> list[Source]:
+def find_sources(pattern: FilePath, root: Path | None = None, required: bool = True) -> list[Source]:
     """The files of a path, a glob or a folder (at any depth), sorted by name.
 
     Unless they are `required`, there may be none, and a file that has not received its first byte counts as absent.

@@ -28,6 +28,7 @@ from volspill.ingest.formats import DATE_NAMES, FileFormat, plain_name
 from volspill.ingest.scan import Scan, scan_frame, scan_part
 from volspill.ingest.sources import Source, local_path
 from volspill.ingest.unpack import unpack
+from volspill.progress import tracked
 
 __all__ = ["DATE_NAMES", "LINE", "FileFormat", "Stream", "Table", "plain_name", "read_table", "stream_table"]
 
@@ -117,6 +118,10 @@ class Stream:
                 frame = frame.filter(~pl.any_horizontal(blank, *again))
             frames.append(frame)
         return pl.concat(frames, how="vertical_relaxed")
+
+    def batches(self, rows: pl.LazyFrame, size: int) -> Iterator[pl.DataFrame]:
+        """A query of this table's `rows`, about `size` at a time, moving the progress bar."""
+        return tracked(rows.collect_batches(chunk_size=size), 1 + sum(scan.rows for scan in self.scans) // size)
 
     def sample(self, column: str, count: int = 1000) -> pl.Series:
         """A column's first cells that are not blank."""

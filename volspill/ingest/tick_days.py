@@ -13,6 +13,7 @@ from volspill.errors import InputError
 from volspill.ingest.sessions import DAY, Schedule
 from volspill.ingest.tables import Stream
 from volspill.ingest.ticks import Origin, Symbol, TickFormat, Ticks, read_ticks
+from volspill.progress import tracked
 
 Result = TypeVar("Result")
 Opener = Callable[[], AbstractContextManager[Stream]]
@@ -39,7 +40,7 @@ def measure_days(
 
     def read(folder: Path | None) -> dict[int, Result]:
         days = _Days(measure, folder)
-        for opener in tables:
+        for opener in tracked(tables):
             with opener() as table, closing(read_ticks(table, form, schedule, symbol)) as batches:
                 for origin, ticks in batches:
                     days.add(origin, dict(_by_day(ticks, schedule, origin.records == "bars" and form.stamped == "end")))

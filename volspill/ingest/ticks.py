@@ -17,6 +17,7 @@ from volspill.ingest.tables import FileFormat, Stream
 from volspill.ingest.timestamps import BATCH_ROWS, Clock, Length, StampReader, joined_chunks, nanoseconds, to_utc
 
 Records = Literal["trades", "quotes", "bars"]
+BarStamp = Literal["start", "end"]
 
 # The rules that look at one record alone. A record's flag is the position, from 1, of the first that it breaks.
 RECORD_RULES = ("unclear_time", "bad_price", "other_venue", "corrected", "condition")
@@ -37,7 +38,7 @@ class TickFormat(Clock, FileFormat):
     """What tick files hold, the clock that stamped them, and which of their records count."""
 
     records: Records | None = None
-    stamped: Literal["start", "end"] | None = None  # of each bar
+    stamped: BarStamp | None = None  # of each bar
     bar_length: Length | None = None
     timestamp_format: str | None = None
     clocks: dict[str, Clock] = {}  # by file pattern
@@ -117,7 +118,7 @@ def read_ticks(
     clock = form.clock_of(table.name)
     offset = nanoseconds(clock.clock_offset or "0s")
     wanted = [*stamps.columns, *(column for _, column, _ in checks), *filter(None, [chooser.column]), *values]
-    for batch in table.rows(wanted).collect_batches(chunk_size=BATCH_ROWS):
+    for batch in table.batches(table.rows(wanted), BATCH_ROWS):
         batch = chooser.select(batch)
         if batch.is_empty():
             continue

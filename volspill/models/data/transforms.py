@@ -1,14 +1,14 @@
 """Transforms of a panel, each on every market's own dates."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from volspill.errors import InputError, suggest
-from volspill.models.data.panel import align, as_panel, markets_of, show_date
+from volspill.models.data.panel import Data, align, as_panel, markets_of, show_date
 from volspill.models.data.periods import Frequency, in_complete_period, period_ends
 
 Transform = Literal[
@@ -17,11 +17,24 @@ Transform = Literal[
 ]  # fmt: skip
 
 
-def transform(data: Any, *steps: Transform) -> xr.DataArray:
-    """Apply transforms in order, as in `vs.transform(closes, "log", "difference")`.
+def transform(data: Data, *steps: Transform) -> xr.DataArray:
+    """Apply transforms in order, each on every market's own dates.
 
-    A week ends on Friday and a month on its last day, and both are dated there. One that a market has not
-    finished is left out. "align" keeps the dates that all markets have, for differences over common days.
+    A week ends on Friday and a month on its last day, and both are dated there. One that a market has not finished is
+    left out.
+
+    Args:
+        data: Series by date and market.
+        *steps: "log", "sqrt", "difference", or "log_return" for the difference of logs; "weekly_mean", "weekly_sum" or
+            "week_end"; "monthly_mean", "monthly_sum" or "month_end"; or "align", which keeps the dates that all markets
+            have, for differences over common days.
+
+    Returns:
+        An array by date and market, without the dates on which no market has a value.
+
+    Example:
+        >>> closes = vs.simulate.daily_markets(100)["close"]
+        >>> weekly_returns = vs.transform(closes, "week_end", "log_return")
     """
     panel = as_panel(data)
     for step in expand(steps):
