@@ -6,16 +6,15 @@ from volspill.kernels.jit import Array, kernel
 
 
 @kernel
-def explained_squares(sums: Array, most: int, shortest: int) -> Array:
-    """Cell (k, t) of (most + 1, rows + 1): the most that k segments of the first t rows can explain, or -inf.
+def add_segments(best: Array, sums: Array, shortest: int, first: int, stop: int) -> None:
+    """Update `best` with the segments that start at rows `first` up to `stop`, after all that start earlier.
 
+    Cell (k, t) of `best` (most + 1, rows + 1) is the most that k segments of the first t rows can explain, or -inf.
     `sums` (rows + 1) is the running sum of the series, from zero. A segment explains its sum squared over its
     length. Each start updates all later ends at once, which vectorises where a search for the best start does not.
     """
-    count = sums.shape[0] - 1
-    best, gain = np.full((most + 1, count + 1), -np.inf), np.empty(count + 1)
-    best[0, 0] = 0.0
-    for start in range(count - shortest + 1):
+    most, gain = best.shape[0] - 1, np.empty(sums.shape[0])
+    for start in range(first, stop):
         ends, before = sums[start + shortest :], sums[start]
         for i in range(ends.shape[0]):
             gain[i] = (ends[i] - before) ** 2 / (shortest + i)
@@ -25,4 +24,3 @@ def explained_squares(sums: Array, most: int, shortest: int) -> Array:
                 for i in range(later.shape[0]):
                     value = held + gain[i]
                     later[i] = value if value > later[i] else later[i]
-    return best

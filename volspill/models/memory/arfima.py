@@ -1,8 +1,10 @@
 """`vs.arfima`: ARFIMA(p, d, q) chosen by BIC, for each whole series or each of its segments."""
 
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import Field, field_validator
 
@@ -17,12 +19,16 @@ from volspill.kernels.status import (
     SINGULAR,
     TOO_FEW_OBSERVATIONS,
 )
-from volspill.models.data.panel import as_panel, markets_of, select_markets, show_date
+from volspill.models.data.panel import Data, as_panel, markets_of, select_markets, show_date
+from volspill.models.figures import Dots, Drawing, band_of
 from volspill.models.inference.intervals import normal_reach, with_intervals
 from volspill.models.memory.orders import LARGEST_ROOT, MOST_ROWS, ROWS_A_PARAMETER, Fit, fit_orders
 from volspill.models.memory.series import Series, Unaligned, each_series
 from volspill.models.method import Inputs, Role
 from volspill.models.results import Variable, inherit, stacked, status_variable
+from volspill.models.tables import interval_headings, long_table
+from volspill.progress import tracked
+from volspill.public import public
 
 FEWEST_ROWS = 2 * ROWS_A_PARAMETER
 MOST_SEGMENTS = 200
@@ -76,7 +82,7 @@ class Arfima(Unaligned):
     def fit(self, data: xr.Dataset, part: Any) -> xr.Dataset:
         panel, segments = data["series"], data.get("segment")
         coords = {"market": markets_of(panel), "lag": np.arange(1, max(self.max_ar, self.max_ma, 1) + 1)}
-        everyone = list(each_series(panel, FEWEST_ROWS, MOST_ROWS, "arfima"))
+        everyone = each_series(panel, FEWEST_ROWS, MOST_ROWS, "arfima")
         if segments is None:
             return self.label(stacked([*map(self._one, everyone)]), coords, panel, ("market",))
         numbers = np.arange(1, max(int(segments.max()), 1) + 1)
@@ -84,7 +90,7 @@ class Arfima(Unaligned):
         for series in everyone:
             own = segments.sel(market=series.market, date=series.dates).to_numpy()
             parts = [Series(series.market, series.dates[own == k], series.values[own == k]) for k in numbers]
-            results.append(stacked([self._one(part) for part in parts]))
+            results.append(stacked([self._one(part) for part in tracked(parts)]))
         coords["number"] = numbers
         result = self.label(stacked(results), coords, panel, ("market", "number"))
         return inherit(result, segments.attrs)
@@ -132,6 +138,26 @@ class Arfima(Unaligned):
         sound = [fit for fit in sound if _largest_root(-fit.ar) < 1]
         return min(sound or fits, key=lambda fit: fit.criterion(np.log(len(fit.residuals))), default=None)
 
+    @classmethod
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        def estimate(name: str) -> dict[str, str]:
+            return {name: "estimate"} | interval_headings(result, name)
+
+        result = result.rename(number="segment") if "number" in result.dims else result
+        headings = {"start": "first date", "end": "last date", "ar_order": "p", "ma_order": "q", "d": "d"}
+        headings |= {"std_error": "std. error", **interval_headings(result, "d"), "status": "flags"}
+        table = long_table(result[list(headings)], headings, "ARFIMA(p, d, q) orders and memory parameter", 3)
+        yield table.astype({"p": int, "q": int})
+        for name, title in (("ar", "Autoregressive coefficients"), ("ma", "Moving-average coefficients")):
+            yield long_table(result[list(estimate(name))], estimate(name), title, 3)
+        yield long_table(result[list(estimate("mean"))], estimate("mean"), "Mean")
+        headings = {"observations": "observations", "sigma": "innovation std. deviation"}
+        yield long_table(result, headings | {"log_likelihood": "log-likelihood", "bic": "BIC"}, "Fit", 3)
+
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        yield Dots(result["d"], "market", band_of(result, "d"), axis="memory parameter d")
+
 
 def _largest_root(coefficients: Array) -> float:
     """The largest inverse root of 1 + coefficients(z), in modulus."""
@@ -171,19 +197,40 @@ def segmented(prepared: xr.Dataset, segments: Any) -> xr.Dataset:
     return prepared.assign(segment=result.assign_attrs(given.attrs))
 
 
-def arfima(data: Any, segments: Any = None, **settings: Any) -> xr.Dataset:
-    """ARFIMA(p, d, q) for each market, with p and q chosen by BIC, and intervals for every estimate.
+@public(Arfima)
+def arfima(
+    data: Data,
+    segments: Data | None = None,
+    *,
+    max_ar: int = 2,
+    max_ma: int = 2,
+    select: bool = True,
+    d_range: Sequence[float] = (-0.5, 1.0),
+    level: float = 0.95,
+) -> xr.Dataset:
+    """ARFIMA(p, d, q) for each series or each of its segments, with p and q chosen by BIC.
 
-    (1 - ar_1 L - ...) (1 - L)^d (y_t - mean) = (1 + ma_1 L + ...) e_t, fitted by conditional sum of squares.
+    (1 - ar_1 L - ...) (1 - L)^d (y_t - mean) = (1 + ma_1 L + ...) e_t, fitted by conditional sum of squares, which
+    holds on both sides of d = 0.5. The intervals come from the observed information, and take the orders and the
+    segments as known.
 
     Args:
         data: Series by date and market. Each is used on its own dates.
-        segments: The result of `mean_shifts`, or segment numbers by date and market, to fit each segment
-            apart. The result then has the dimension `number`.
-        **settings: `max_ar` and `max_ma` (2); `select=False` to fit exactly those orders; `d_range`
-            (-0.5, 1); `level` (0.95).
+        segments: The result of `mean_shifts`, or segment numbers by date and market, to fit each segment apart.
+        max_ar: The highest autoregressive order p, up to 5.
+        max_ma: The highest moving-average order q, up to 5.
+        select: Whether BIC chooses the orders. If not, they are `max_ar` and `max_ma`.
+        d_range: The lowest and the highest d, within -0.5 and 1.5.
+        level: The coverage of the confidence intervals.
+
+    Returns:
+        A Dataset of these variables, each by market and, with `segments`, by the segment's `number`.
+
+    References:
+        Beran (1995).
 
     Example:
-        >>> vs.arfima(data, segments=vs.mean_shifts(data))["d"]
+        >>> fit = vs.arfima(vs.simulate.arfima_series(500, d=0.3, ar=[0.4]), max_ar=1, max_ma=1)
+        >>> table = fit[["d", "std_error", "ar_order", "ma_order"]].to_pandas()
     """
-    return Arfima(**settings).run(series=data, segments=segments)
+    return Arfima.call(locals())

@@ -4,15 +4,19 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from volspill.kernels.jit import Array
 from volspill.kernels.status import NO_DATA, SINGULAR, TOO_FEW_OBSERVATIONS
 from volspill.models.data.by_period import ByPeriod
-from volspill.models.data.panel import markets_of
-from volspill.models.figures import Drawing, plain_figures
+from volspill.models.data.panel import Data, markets_of
+from volspill.models.data.periods import Periods
+from volspill.models.figures import Dots, Drawing
 from volspill.models.memory.series import Unaligned
-from volspill.models.results import Variable, stacked, status_variable
+from volspill.models.results import Variable, labels_of, stacked, status_variable
+from volspill.models.tables import each_table, long_table, titled, turned
+from volspill.public import public
 
 _OWN = "units of the series"
 VARIABLES = {
@@ -28,6 +32,20 @@ VARIABLES = {
     "excess_kurtosis": Variable((), "1", "kurtosis less 3"),
     "autocorrelation": Variable((), "1", "correlation with the previous observation"),
     "status": status_variable(),
+}
+
+_HEADINGS = {
+    "count": "observations",
+    "mean": "mean",
+    "std_error": "std. error (i.i.d.)",
+    "std": "std. deviation",
+    "min": "minimum",
+    "median": "median",
+    "max": "maximum",
+    "skewness": "skewness",
+    "kurtosis": "kurtosis",
+    "autocorrelation": "AC(1)",
+    "status": "flags",
 }
 
 
@@ -47,8 +65,26 @@ class Describe(ByPeriod, Unaligned):
         return self.label(stacked(tables), coords, panel, ("period", "market"), variables)
 
     @classmethod
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        for period, own in each_table(result, "period"):
+            yield turned(long_table(own, _HEADINGS, f"Descriptive statistics, {period}"))
+
+    @classmethod
     def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
-        return plain_figures(result, ["mean"])
+        yield Dots(result["mean"], "market", axis="sample mean")
+
+
+def statistics_table(result: xr.Dataset, headings: Mapping[str, str], title: str) -> pd.DataFrame:
+    """Descriptive statistics over dates, with a row for each market of each variable in `headings` that is there."""
+    markets = labels_of(result, "market") if "market" in result.dims else [""]
+    shape = len(markets), result.sizes["date"]
+    rows: dict[tuple[str, str], dict[str, Any]] = {}
+    for name in [name for name in headings if name in result]:
+        columns = result[name].transpose(..., "date").to_numpy().reshape(shape)
+        rows |= {(headings[name], market): _summary(own) for market, own in zip(markets, columns, strict=True)}
+    shown = ["count", "mean", "std", "min", "median", "max", "skewness", "kurtosis", "autocorrelation"]
+    table = pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=["series", "market"]), shown)
+    return titled((table if any(markets) else table.droplevel("market")).rename(columns=_HEADINGS), title)
 
 
 def _summary(column: Array) -> dict[str, Any]:
@@ -75,14 +111,22 @@ def _summary(column: Array) -> dict[str, Any]:
     }
 
 
-def describe(data: Any, periods: Mapping[str, Any] | None = None) -> xr.Dataset:
-    """Count, mean, spread, extremes, skewness and kurtosis, by period and market.
+@public(Describe)
+def describe(data: Data, periods: Periods | None = None) -> xr.Dataset:
+    """Descriptive statistics of each series, over the whole sample and in named periods.
+
+    The standard deviation divides by n - 1, and skewness and kurtosis are plain moment ratios. The standard error of
+    the mean is std / sqrt(n), which is far too small for persistent series such as overlapping premia.
 
     Args:
         data: Series by date and market. Each is used on its own dates.
         periods: Names, each with `[start, end]`, both included. The period "all" always comes first.
 
+    Returns:
+        A Dataset of these variables, each by period and market.
+
     Example:
-        >>> vs.describe(premia["premium"], {"crisis": ["2008-09-15", "2009-03-31"]})["mean"]
+        >>> statistics = vs.describe(vs.simulate.daily_markets(300)["iv"], {"early": [None, "2015-06-30"]})
+        >>> means = statistics["mean"].to_pandas()
     """
     return Describe.call(locals())

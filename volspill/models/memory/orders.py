@@ -7,6 +7,7 @@ import numpy as np
 from volspill.kernels.jit import Array
 from volspill.kernels.memory.arfima import fit_arfima
 from volspill.kernels.status import NOT_CONVERGED, SINGULAR
+from volspill.progress import tracked
 
 # The filters cost time in the square of the rows.
 MOST_ROWS = 20_000
@@ -56,16 +57,16 @@ def fit_orders(standard: Array, max_ar: int, max_ma: int, d_range: tuple[float, 
     max_ar = min(max_ar, spare)
     lagged = np.array([standard[max_ar - lag : len(standard) - lag] for lag in range(max_ar + 1)])
     fits: dict[tuple[int, int], Fit] = {}
-    for p in range(max_ar + 1):
-        for q in range(min(max_ma, spare - p) + 1):
-            box = np.repeat([[-np.inf], [np.inf]], p + q + 2, axis=1)
-            box[:, 0] = d_range
-            if q == 1:
-                box[:, 1] = -LARGEST_ROOT, LARGEST_ROOT
-            starts = (np.pad(start, (0, p + q + 2 - len(start))) for start in _starts(p, q, fits, d_range))
-            found = [Fit(p, q, *fit_arfima(lagged[: p + 1], start, q, box)) for start in starts]
-            if found := [fit for fit in found if not fit.status & SINGULAR]:
-                fits[p, q] = min(found, key=lambda fit: (fit.status & NOT_CONVERGED, round(fit.deviance(), 6)))
+    orders = [(p, q) for p in range(max_ar + 1) for q in range(min(max_ma, spare - p) + 1)]
+    for p, q in tracked(orders):
+        box = np.repeat([[-np.inf], [np.inf]], p + q + 2, axis=1)
+        box[:, 0] = d_range
+        if q == 1:
+            box[:, 1] = -LARGEST_ROOT, LARGEST_ROOT
+        starts = (np.pad(start, (0, p + q + 2 - len(start))) for start in _starts(p, q, fits, d_range))
+        found = [Fit(p, q, *fit_arfima(lagged[: p + 1], start, q, box)) for start in starts]
+        if found := [fit for fit in found if not fit.status & SINGULAR]:
+            fits[p, q] = min(found, key=lambda fit: (fit.status & NOT_CONVERGED, round(fit.deviance(), 6)))
     return list(fits.values())
 
 

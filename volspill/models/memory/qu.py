@@ -1,9 +1,11 @@
 """`vs.qu_test`: true long memory against level shifts or a smooth trend (Qu 2011)."""
 
 import functools
-from typing import Any, Literal
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import Field
 
@@ -11,14 +13,22 @@ from volspill.kernels.jit import Array
 from volspill.kernels.memory.qu import qu_statistics
 from volspill.kernels.memory.whittle import whittle_minimum
 from volspill.kernels.status import NOT_CONVERGED, SINGULAR
-from volspill.models.data.panel import markets_of
+from volspill.models.data.panel import Data, markets_of
+from volspill.models.figures import Dots, Drawing
 from volspill.models.inference.seeding import random_stream
 from volspill.models.memory.orders import LARGEST_ROOT, MOST_ROWS, fit_orders
 from volspill.models.memory.series import LowFrequencies, Series, each_series, periodogram
 from volspill.models.results import Variable, stacked, status_variable
+from volspill.models.tables import long_table
+from volspill.progress import tracked
+from volspill.public import public
 
 SIGNIFICANCE = (0.1, 0.05, 0.025, 0.01)
 CRITICAL_VALUES = {0.02: (1.118, 1.252, 1.374, 1.517), 0.05: (1.022, 1.155, 1.277, 1.426)}  # Qu's, by trim
+if TYPE_CHECKING:  # type checkers have no literal floats
+    Trim: TypeAlias = float
+else:
+    Trim = Literal[0.02, 0.05]
 NULL_DRAWS = 4_999
 MOST_UNFILTERED_ROWS = 1_000_000
 _MARKET = ("market",)
@@ -42,7 +52,7 @@ class QuTest(LowFrequencies):
     variables = VARIABLES
 
     exponent: float = Field(default=0.7, gt=0, lt=1)
-    trim: Literal[0.02, 0.05] = 0.02  # type: ignore[valid-type]
+    trim: Trim = 0.02
     prewhiten: bool = True
     seed: int = 0
 
@@ -77,6 +87,21 @@ class QuTest(LowFrequencies):
             "status": status | estimated | series.gap_status(),
         }
 
+    @classmethod
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        headings = {"statistic": "W", "p_value": "p-value", "d": "local Whittle d"}
+        headings |= {"ar": "AR removed", "ma": "MA removed"} if result.attrs["prewhiten"] else {}
+        headings |= {"frequencies": "bandwidth", "observations": "observations", "status": "flags"}
+        yield long_table(
+            result[list(headings)], headings, "Qu's test of long memory against level shifts or a smooth trend", 3
+        )
+        yield long_table(result[["critical_value"]], {"critical_value": "W"}, "Asymptotic critical values", 3)
+
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        note = f"The asymptotic 5% critical value is {CRITICAL_VALUES[result.attrs['trim']][1]}."
+        yield Dots(result["statistic"], "market", title="Qu's test of long memory", note=note, axis="W statistic")
+
 
 def prewhiten(standard: Array) -> tuple[Array, float, float, int]:
     """Remove the ARMA part of the stationary ARFIMA(p, d, q), p and q up to 1, that AIC prefers.
@@ -102,21 +127,43 @@ def null_statistics(bandwidth: int, trim: float, seed: int) -> Array:
     stream = random_stream(seed, "qu_test", bandwidth)
     slope = np.arange(1, bandwidth + 1) ** -0.5  # d = 1/4, midway between the estimator's bounds
     sizes = np.diff(np.r_[0:NULL_DRAWS:250, NULL_DRAWS])
-    return np.concatenate([qu_statistics(stream.standard_exponential((n, bandwidth)) * slope, trim) for n in sizes])
+    return np.concatenate(
+        [qu_statistics(stream.standard_exponential((n, bandwidth)) * slope, trim) for n in tracked(sizes)]
+    )
 
 
-def qu_test(data: Any, **settings: Any) -> xr.Dataset:
-    """Qu's test that each series has stationary long memory. A large `statistic` points to shifts or a trend.
+@public(QuTest)
+def qu_test(
+    data: Data,
+    *,
+    bandwidth: int | None = None,
+    exponent: float = 0.7,
+    trim: Trim = 0.02,
+    prewhiten: bool = True,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Qu's test that each series has stationary long memory. A large statistic points to level shifts or a trend.
 
-    W = max over k of |sum_(j <= k) v_j (I_j j^2d / G - 1)| / sqrt(sum v_j^2), where I is the periodogram,
-    v_j is log j less its mean, and d and G are the local Whittle estimates.
+    W = max over k of |sum_(j <= k) v_j (I_j w_j^2d / G - 1)| / sqrt(sum v_j^2), where I is the periodogram at the
+    lowest m frequencies w, v_j is log w_j less its mean, and d and G are the local Whittle estimates. The p-value is
+    simulated for the bandwidth in use, since the asymptotic critical values reject too seldom.
 
     Args:
         data: Series by date and market. Each is used on its own dates.
-        **settings: `prewhiten` (True), to remove short memory first; `bandwidth`, or else `exponent` (0.7);
-            `trim`, 0.02 or 0.05, the share of frequencies that k must reach; `seed` (0), for the p-value.
+        bandwidth: The number m of Fourier frequencies, from 4 to under half the observations.
+        exponent: Without a `bandwidth`, m is the number of observations to this power, rounded down.
+        trim: The share of the frequencies that k must reach: 0.02 or 0.05.
+        prewhiten: Whether to filter out short memory first, by the ARMA part of an ARFIMA fit with p and q up to 1.
+        seed: The seed of the simulated p-value.
+
+    Returns:
+        A Dataset of each market's test, and of the critical values.
+
+    References:
+        Qu (2011).
 
     Example:
-        >>> vs.qu_test(data, prewhiten=False)["p_value"]
+        >>> test = vs.qu_test(vs.simulate.arfima_series(300, d=0.3), prewhiten=False)
+        >>> p_values = test["p_value"].to_pandas()
     """
-    return QuTest(**settings).run(series=data)
+    return QuTest.call(locals())

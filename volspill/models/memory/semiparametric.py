@@ -1,9 +1,10 @@
 """`vs.long_memory`: estimates of the memory parameter d from the lowest frequencies."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any, Literal, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import Field, model_validator
 
@@ -12,10 +13,14 @@ from volspill.kernels.jit import Array
 from volspill.kernels.memory.fractional import fractional_weights
 from volspill.kernels.memory.whittle import whittle_minimum
 from volspill.kernels.status import AT_BOUND, NONSTATIONARY, SINGULAR
-from volspill.models.data.panel import markets_of
+from volspill.models.data.panel import Data, markets_of
+from volspill.models.figures import Dots, Drawing, band_of
 from volspill.models.inference.intervals import normal_reach, with_intervals
 from volspill.models.memory.series import LowFrequencies, Series, each_series, periodogram
 from volspill.models.results import Variable, stacked, status_variable
+from volspill.models.tables import interval_headings, long_table
+from volspill.progress import tracked
+from volspill.public import public
 
 VARIABLES = {
     **with_intervals({"d": Variable((), "1", "order of fractional integration")}),
@@ -26,7 +31,13 @@ VARIABLES = {
     "status": status_variable(),
 }
 _EXACT_GRID = np.linspace(-0.5, 2.0, 51)
-Mean = Literal["weighted", "sample", "first"]
+MemoryEstimator = Literal["gph", "local_whittle", "exact_local_whittle"]
+WhittleMean = Literal["weighted", "sample", "first"]
+_NAMES = {
+    "gph": "Geweke and Porter-Hudak",
+    "local_whittle": "local Whittle",
+    "exact_local_whittle": "exact local Whittle",
+}
 
 
 class LongMemory(LowFrequencies):
@@ -36,8 +47,8 @@ class LongMemory(LowFrequencies):
     variables = VARIABLES
     released_names = {"estimator": "method"}
 
-    estimator: Literal["gph", "local_whittle", "exact_local_whittle"] = "local_whittle"
-    mean: Mean = "weighted"
+    estimator: MemoryEstimator = "local_whittle"
+    mean: WhittleMean = "weighted"
     level: float = Field(default=0.95, gt=0, lt=1)
 
     @model_validator(mode="after")
@@ -68,9 +79,7 @@ class LongMemory(LowFrequencies):
             d, status = whittle_minimum(power)
         else:
             d, status = exact_local_whittle(standard, m, self.mean)
-        noise = (
-            np.pi**2 / 6 if self.estimator == "gph" else 1.0
-        )  # the variance of an ordinate's log, or of the ordinate
+        noise = np.pi**2 / 6 if self.estimator == "gph" else 1.0  # the variance of an ordinate's log, or its own
         error = np.sqrt(noise / (regressor @ regressor))
         reach = normal_reach(self.level) * error
         return {
@@ -84,8 +93,19 @@ class LongMemory(LowFrequencies):
             "status": status | (NONSTATIONARY if d >= 0.5 else 0) | series.gap_status(),
         }
 
+    @classmethod
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        headings = {"d": "d", "std_error": "asymptotic std. error", "small_sample_std_error": "small-sample std. error"}
+        headings |= interval_headings(result, "d") | {"frequencies": "bandwidth", "observations": "observations"}
+        title = f"Memory parameter d, by the {_NAMES[result.attrs['estimator']]} estimator"
+        yield long_table(result, headings | {"status": "flags"}, title, 3)
 
-def exact_local_whittle(values: Array, bandwidth: int, mean: Mean) -> tuple[float, int]:
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        yield Dots(result["d"], "market", band_of(result, "d"), axis="memory parameter d")
+
+
+def exact_local_whittle(values: Array, bandwidth: int, mean: WhittleMean) -> tuple[float, int]:
     """Shimotsu and Phillips's (2005) d and its status. The objective is not convex, so a grid comes first."""
     from scipy.optimize import minimize_scalar
 
@@ -103,7 +123,7 @@ def exact_local_whittle(values: Array, bandwidth: int, mean: Mean) -> tuple[floa
         filtered = np.fft.irfft((spectrum - shift * constant) * np.fft.rfft(fractional_weights(d, rows), size))[:rows]
         return float(np.log(periodogram(filtered, bandwidth).mean()) - 2 * d * mean_log)
 
-    heights = [objective(d) for d in _EXACT_GRID]
+    heights = [objective(d) for d in tracked(_EXACT_GRID)]
     best = int(np.argmin(heights))
     bracket = _EXACT_GRID[max(best - 1, 0)], _EXACT_GRID[min(best + 1, len(heights) - 1)]
     found = minimize_scalar(objective, bounds=bracket, method="bounded", options={"xatol": 1e-10})
@@ -112,20 +132,42 @@ def exact_local_whittle(values: Array, bandwidth: int, mean: Mean) -> tuple[floa
     return float(found.x), 0
 
 
-def long_memory(data: Any, method: str = "local_whittle", **settings: Any) -> xr.Dataset:
-    """The memory parameter `d` of each market, with standard errors and an interval.
+@public(LongMemory)
+def long_memory(
+    data: Data,
+    method: MemoryEstimator = "local_whittle",
+    *,
+    estimator: MemoryEstimator = "local_whittle",
+    bandwidth: int | None = None,
+    exponent: float = 0.5,
+    mean: WhittleMean = "weighted",
+    level: float = 0.95,
+) -> xr.Dataset:
+    """Semiparametric estimates of the memory parameter d of each series, with standard errors and an interval.
 
-    Near frequency zero the spectrum is taken to be proportional to frequency^(-2d).
+    Near frequency zero the spectrum is taken to be G w^(-2d), and d is estimated from the periodogram at the lowest m
+    Fourier frequencies. A series is stationary for d below 0.5. The interval uses the small-sample standard error.
 
     Args:
         data: Series by date and market. Each is used on its own dates.
-        method: "gph" (Geweke and Porter-Hudak 1983), "local_whittle" (Robinson 1995) or "exact_local_whittle"
-            (Shimotsu and Phillips 2005), which also holds for d above 1.
-        **settings: `bandwidth`, the number of frequencies, or else `exponent` (0.5) for rows^exponent of them;
-            `level` (0.95); for the exact estimator `mean`: "weighted" (Shimotsu 2010), "sample" or "first".
+        method: The earlier name of `estimator`.
+        estimator: "gph" is the log-periodogram regression. "local_whittle" holds for d from -0.5 to 1, and
+            "exact_local_whittle" up to 2.
+        bandwidth: The number m of Fourier frequencies, from 4 to under half the observations.
+        exponent: Without a `bandwidth`, m is the number of observations to this power, rounded down.
+        mean: What the exact estimator subtracts: the "sample" mean, the "first" value, or a "weighted" blend that moves
+            from one to the other as d goes from 0.5 to 0.75.
+        level: The coverage of the confidence intervals.
+
+    Returns:
+        A Dataset of these variables, each by market.
+
+    References:
+        Geweke and Porter-Hudak (1983); Robinson (1995) for the local Whittle estimator; Shimotsu and Phillips (2005)
+        for the exact one, and Shimotsu (2010) for its mean.
 
     Example:
-        >>> vs.long_memory(data, method="local_whittle", bandwidth=52)["d"]
+        >>> memory = vs.long_memory(vs.simulate.arfima_series(1000, d=0.3), estimator="gph", bandwidth=52)
+        >>> table = memory[["d", "d_lower", "d_upper"]].to_pandas()
     """
-    given: dict[str, Any] = {"method": method, **settings}
-    return LongMemory(**given).run(series=data)
+    return LongMemory.call(locals())

@@ -12,6 +12,7 @@ from volspill.kernels.jit import Array
 from volspill.kernels.status import LONG_GAP
 from volspill.models.data.panel import as_panel, markets_of, spans_gap, usual_max_gap
 from volspill.models.method import Inputs, Method
+from volspill.progress import tracked
 
 
 class Series(NamedTuple):
@@ -38,6 +39,7 @@ class Unaligned(Method):
 
 def each_series(panel: xr.DataArray, fewest: int, most: float, method: str) -> Iterator[Series]:
     """The panel's markets, refusing one that is constant, or too short or too long for `method`."""
+    everyone = []
     for market, column in zip(markets_of(panel), panel.to_numpy().T, strict=True):
         present = ~np.isnan(column)
         values = column[present]
@@ -51,7 +53,8 @@ def each_series(panel: xr.DataArray, fewest: int, most: float, method: str) -> I
             )
         if values.min() == values.max():
             raise InputError(f"{market} is constant, so {method} has nothing to measure. Leave it out.")
-        yield Series(market, panel["date"].to_numpy()[present], values)
+        everyone.append(Series(market, panel["date"].to_numpy()[present], values))
+    return tracked(everyone)
 
 
 def periodogram(values: Array, bandwidth: int) -> Array:

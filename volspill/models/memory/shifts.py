@@ -1,23 +1,29 @@
 """`vs.mean_shifts`: exact least-squares segmentation, with the number of segments by Lavielle's (2005) rule."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from volspill.errors import InputError
 from volspill.kernels.jit import Array
-from volspill.kernels.memory.segmentation import explained_squares
+from volspill.kernels.memory.segmentation import add_segments
 from volspill.kernels.status import AT_BOUND
-from volspill.models.data.panel import markets_of
+from volspill.models.data.panel import Data, markets_of
 from volspill.models.figures import Drawing, by_market
 from volspill.models.memory.series import Series, Unaligned, each_series
 from volspill.models.results import Variable, looking_ahead, stacked, status_variable
+from volspill.models.tables import long_table
+from volspill.progress import tracked
+from volspill.public import public
 
 # The search costs time in the square of the rows.
 MOST_ROWS = 50_000
+_CELLS_A_STEP = 400_000_000  # segments x rows squared, between two looks for Ctrl-C
 _DAILY, _TABLE = ("date", "market"), ("market", "number")
 VARIABLES = {
     "segment": Variable(_DAILY, "1", "number of the date's segment, from 1; 0 where the market has no value"),
@@ -90,8 +96,27 @@ class MeanShifts(Unaligned):
         return np.concatenate([values, np.full(self.max_segments - len(values), blank)])
 
     @classmethod
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        headings = {"start": "first date", "end": "last date", "observations": "observations", "mean": "mean"}
+        yield long_table(result[list(headings)].rename(number="segment"), headings, "Segments of constant mean")
+        yield long_table(result[["count", "status"]], {"count": "segments", "status": "flags"}, "Number of segments")
+        headings = {"contrast": "unexplained share of variance", "curvature": "normalised second difference"}
+        yield long_table(result[list(headings)].rename(number="segments"), headings, "Lavielle's criterion", 3)
+
+    @classmethod
     def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
-        yield by_market(result, "fitted")
+        yield by_market(result, "fitted")._replace(axis="segment mean")
+
+
+def explained_squares(sums: Array, most: int, shortest: int) -> Array:
+    """The table of `add_segments`, filled in steps of equal cost. That of a start falls with the rows after it."""
+    best = np.full((most + 1, len(sums)), -np.inf)
+    best[0, 0] = 0.0
+    left = np.sqrt(np.linspace(1, 0, 2 + most * len(sums) ** 2 // _CELLS_A_STEP))
+    edges = ((len(sums) - shortest) * (1 - left)).astype(int).tolist()
+    for first, stop in tracked(pairwise(edges), len(edges) - 1):
+        add_segments(best, sums, shortest, first, stop)
+    return best
 
 
 def lavielle_curvature(contrast: Array) -> Array:
@@ -113,17 +138,32 @@ def _edges(best: Array, sums: Array, count: int, shortest: int) -> Array:
     return np.array(edges[::-1])
 
 
-def mean_shifts(data: Any, **settings: Any) -> xr.Dataset:
-    """Split each series into segments of constant mean, as `segment` (date, market) and as a table of segments.
+@public(MeanShifts)
+def mean_shifts(
+    data: Data, *, threshold: float = 0.75, max_segments: int = 20, min_length: int = 10, count: int | None = None
+) -> xr.Dataset:
+    """Split each series into segments of constant mean.
 
-    For each number of segments the split has the least possible sum of squares. The number chosen is the last
-    at which the second difference of that sum, normalised, exceeds `threshold`.
+    For each number K of segments, dynamic programming finds the split with the least sum of squares J(K). With J
+    rescaled to fall from `max_segments` to 1, the number chosen is the last K at which J(K-1) - 2 J(K) + J(K+1) exceeds
+    `threshold`. This rule is not a test, and usually splits even white noise, so run `qu_test` first.
 
     Args:
         data: Series by date and market. Each is used on its own dates.
-        **settings: `threshold` (0.75); `max_segments` (20); `min_length` (10), in rows; `count`, to fix the number.
+        threshold: The second difference that counts as a bend. A higher one gives fewer segments.
+        max_segments: The most segments searched for. The rule can choose up to one fewer.
+        min_length: The observations in the shortest segment.
+        count: A fixed number of segments, in place of the rule.
+
+    Returns:
+        A Dataset of the segments, which `arfima` takes. `segment` and `fitted` use the whole sample, and so look ahead.
+
+    References:
+        Lavielle and Moulines (2000) for the split, and Lavielle (2005) for the number of segments.
 
     Example:
-        >>> vs.mean_shifts(data)["start"].sel(market="DE")
+        >>> series = vs.simulate.arfima_series(400, d=0.1)
+        >>> series[250:] += 4
+        >>> starts = vs.mean_shifts(series)["start"]
     """
-    return MeanShifts(**settings).run(series=data)
+    return MeanShifts.call(locals())
