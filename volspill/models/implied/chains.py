@@ -4,14 +4,16 @@ import datetime
 import os
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
+import polars as pl
 import xarray as xr
 from pydantic import Field, field_validator
 
 from volspill.errors import InputError, warn
-from volspill.ingest.formats import own_settings
+from volspill.ingest.formats import FilePath, own_settings
 from volspill.ingest.option_columns import OptionFormat
 from volspill.ingest.options import Quotes, read_options, split_key
 from volspill.ingest.rates import HIGHEST_DECIMAL, RateFile, read_curves
@@ -28,8 +30,16 @@ from volspill.kernels.implied.option_filters import FILTERS, filter_chains
 from volspill.kernels.jit import Array
 from volspill.models.estimator import Estimator
 from volspill.models.results import join_markets
+from volspill.progress import tracked
 
-Filter = Literal["time_value", "monotonicity", "convexity", "identical_delta", "delta"]
+OptionFilter = Literal["time_value", "monotonicity", "convexity", "identical_delta", "delta"]
+Expiries = Literal["auto", "all", "fridays"]
+_Quotes: TypeAlias = FilePath | pd.DataFrame | pl.DataFrame | pl.LazyFrame
+# One market's quotes, or each market's, perhaps as {"path": ..., setting: ...}.
+OptionData: TypeAlias = _Quotes | Sequence[_Quotes] | Mapping[str, _Quotes | Sequence[_Quotes] | Mapping[str, object]]
+Rate: TypeAlias = float | Mapping[int, float] | FilePath | Mapping[str, object]
+
+CLOSE = datetime.time(16)
 MINUTES_A_DAY = 1440
 MINUTES_A_YEAR = 365 * MINUTES_A_DAY
 # Cboe's standard index options settle at the open. Their weeklies have other roots, and settle at the close.
@@ -76,12 +86,12 @@ class ChainSettings(OptionFormat, Estimator):
     """How option files become chains. In a table of paths, each market may set these for itself."""
 
     rate: float | dict[int, float] | RateFile = 0.0  # a decimal; decimals by days to expiry; or a file of curves
-    quote_time: datetime.time = datetime.time(16)
-    expiry_time: datetime.time = datetime.time(16)
+    quote_time: datetime.time = CLOSE
+    expiry_time: datetime.time = CLOSE
     expiry_times: dict[str, datetime.time] = {}  # by root or by date of expiry
-    expiries: Literal["auto", "all", "fridays"] = "auto"  # auto is all, unless the method prefers some
+    expiries: Expiries = "auto"  # auto is all, unless the method prefers some
     min_days: int = Field(default=5, ge=0)
-    filters: list[Filter] | None = None  # None leaves the choice to the method
+    filters: list[OptionFilter] | None = None  # None leaves the choice to the method
     min_delta: float = Field(default=0.01, gt=0, lt=0.5)
 
     @field_validator("rate", mode="before")
@@ -130,7 +140,7 @@ class ChainSettings(OptionFormat, Estimator):
         entries = {str(market): own_settings(self, market, entry, ChainSettings) for market, entry in options.items()}
         if not entries:
             raise InputError("options is empty. Give a frame, a path or a glob.")
-        results = {market: own.over_days(own.chains(path)) for market, (path, own) in entries.items()}
+        results = {market: own.over_days(own.chains(path)) for market, (path, own) in tracked(entries.items())}
         return without_own_settings(join_markets(results), options)
 
     def over_days(self, batches: Iterator[Chains]) -> xr.Dataset:

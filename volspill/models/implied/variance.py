@@ -1,24 +1,42 @@
 """Model-free implied variance at a constant maturity."""
 
-from collections.abc import Collection, Iterator, Sequence
+import datetime
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import Field, model_validator
 
 from volspill.errors import InputError, warn
+from volspill.ingest.formats import DecimalMark, Duplicates
+from volspill.ingest.option_columns import OptionPrice
 from volspill.kernels.implied.option_chains import cboe_strips
 from volspill.kernels.implied.option_filters import FILTERS
 from volspill.kernels.implied.smile import natural_spline, smile_variances, spline_at
 from volspill.kernels.jit import Array
 from volspill.kernels.status import BAD_VALUE, EXTRAPOLATED, TOO_FEW_EXPIRIES, TOO_FEW_QUOTES
-from volspill.models.figures import Drawing, plain_figures
-from volspill.models.implied.chains import MINUTES_A_DAY, Chains, ChainSettings
+from volspill.models.figures import Drawing, by_market
+from volspill.models.implied.chains import (
+    CLOSE,
+    MINUTES_A_DAY,
+    Chains,
+    ChainSettings,
+    Expiries,
+    OptionData,
+    OptionFilter,
+    Rate,
+)
 from volspill.models.implied.decay import decay_prices
+from volspill.models.memory.descriptive import statistics_table
 from volspill.models.results import Variable, count_flags, status_variable
+from volspill.models.tables import latest, long_table
+from volspill.public import public
 
-Rule = Literal["cboe", "jiang_tian", "carr_wu"]
+ImpliedEstimator = Literal["cboe", "jiang_tian", "carr_wu"]
+Interpolation = Literal["linear", "cubic"]
+Wings = Literal["slope", "flat"]
 _TERM = ("term",)
 VARIABLES = {
     "variance": Variable((), "annualised variance", "implied variance at the constant maturity"),
@@ -38,6 +56,16 @@ VARIABLES = {
     "extrapolated_share": Variable((), "1", "part of the variance from prices extrapolated in time"),
     "r_squared": Variable((), "1", "fit of the time decay, averaged by contribution to the variance"),
     "removed": Variable(("filter",), "count", "contracts removed from the day's eligible expiries"),
+}
+_EXPIRY_HEADINGS = {
+    "expiry": "expiry",
+    "expiry_days": "days",
+    "expiry_variance": "variance",
+    "forward": "forward",
+    "k0": "K0",
+    "strikes": "strikes",
+    "coverage": "coverage (std. deviations)",
+    "tail_share": "share beyond the strikes",
 }
 _GRID_STEP = 0.0025  # of ln(K / F) at 30 days; it scales with the root of the maturity
 _GRID_POINTS = 400  # on each side
@@ -59,13 +87,14 @@ class ImpliedVariance(ChainSettings):
 
     result_name = "implied_variance"
     variables = VARIABLES
+    headline = "volatility"
     released_names = {"estimator": "method"}
 
-    estimator: Rule = "cboe"
+    estimator: ImpliedEstimator = "cboe"
     days: float = Field(default=30, gt=0, le=3650)
-    interpolation: Literal["linear", "cubic"] | None = None  # by default cubic for jiang_tian, else linear
+    interpolation: Interpolation | None = None  # by default cubic for jiang_tian, else linear
     extrapolate: bool = False  # in time, where no expiries bracket the maturity
-    wings: Literal["slope", "flat"] = "slope"
+    wings: Wings = "slope"
     min_strikes: int = Field(default=3, ge=3)
     terms: int | None = Field(default=None, ge=1, le=100)  # expiries to report; by default those that a value rests on
 
@@ -85,8 +114,17 @@ class ImpliedVariance(ChainSettings):
         return {*super().unrecorded(), "estimator"} - {"price"}
 
     @classmethod
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        headings = {"volatility": "volatility (percent)", "variance": "variance"}
+        yield statistics_table(
+            result, headings, f"Annualised {result.attrs['days']:g}-day implied volatility and variance"
+        )
+        when, last = latest(result[["expiry_variance", *(name for name in _EXPIRY_HEADINGS if name in result)]])
+        yield long_table(last, _EXPIRY_HEADINGS, f"The expiries around the maturity, {when}")
+
+    @classmethod
     def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
-        return plain_figures(result, ["volatility"])
+        yield by_market(result, "volatility")._replace(axis="implied volatility (percent)")
 
     def usual_filters(self) -> Sequence[str]:
         return FILTERS if self.estimator == "carr_wu" else ()
@@ -212,28 +250,104 @@ def _report(chains: Chains, each: _Expiries, slots: Array) -> dict[str, Array]:
     }
 
 
+@public(ImpliedVariance)
 def implied_variance(
-    options: Any, method: Rule = "cboe", days: float = 30, rate: Any = 0.0, **settings: Any
+    options: OptionData,
+    method: ImpliedEstimator = "cboe",
+    days: float = 30,
+    rate: Rate = 0.0,
+    *,
+    estimator: ImpliedEstimator = "cboe",
+    interpolation: Interpolation | None = None,
+    extrapolate: bool = False,
+    wings: Wings = "slope",
+    min_strikes: int = 3,
+    terms: int | None = None,
+    quote_time: datetime.time | str = CLOSE,
+    expiry_time: datetime.time | str = CLOSE,
+    expiry_times: Mapping[str, datetime.time | str] | Mapping[datetime.date, datetime.time | str] | None = None,
+    expiries: Expiries = "auto",
+    min_days: int = 5,
+    filters: Sequence[OptionFilter] | None = None,
+    min_delta: float = 0.01,
+    price: OptionPrice | None = None,
+    underlying: str | Sequence[str] | None = None,
+    strike_scale: float = 1,
+    duplicates: Duplicates = "error",
+    date: datetime.date | str | None = None,
+    expiry: datetime.date | str | None = None,
+    columns: Mapping[str, str | int] | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: DecimalMark | None = None,
+    day_first: bool | None = None,
+    date_format: str | None = None,
+    header: bool | None = None,
+    skip_rows: int | None = None,
+    sheet: str | None = None,
+    max_expansion: float = 200,
 ) -> xr.Dataset:
-    """Model-free implied variance at a constant maturity, by date: 2 exp(rT) / T times the integral of Q(K) / K^2.
+    """Model-free implied variance at a constant maturity, from the quotes of European options.
+
+    With Q(K) the price of the out-of-the-money option at strike K, the variance is 2 exp(rT) / T times the integral of
+    Q(K) / K^2. The forward comes from put-call parity. Files may be far larger than memory.
 
     Args:
-        options: A pandas or Polars frame, a path, a glob or a folder, or `{market: one of those}`. The usual
-            columns are date, expiry, strike, type, bid and ask.
-        method: "cboe" sums over the listed strikes. "jiang_tian" integrates a spline through implied volatilities.
-            "carr_wu" fits each price's decay with time, as Raczko (2015) does.
+        options: A pandas or Polars frame, a file, a glob, a folder or a list of those. The usual columns are date,
+            expiry, strike, type, bid and ask. For several markets give `{market: one of those}`, where `{"path": ...,
+            setting: ...}` gives a market its own `rate` and any setting from `quote_time` on.
+        method: The earlier name of `estimator`.
         days: The maturity in calendar days.
-        rate: A continuously compounded decimal, `{days to expiry: rate}`, or the path of a file of curves.
-        **settings: Those of `ImpliedVariance`, such as `expiries="fridays"`, `filters` and `columns`.
+        rate: The interest rate: a continuously compounded decimal, `{days to expiry: decimal}`, the path of a file of
+            curves, or `{"path": ..., "unit": "percent"}` with any of that file's format settings.
+        estimator: "cboe" sums over the listed strikes, as the VIX does. "jiang_tian" integrates a spline through
+            implied volatilities. "carr_wu" fits each price's decay with time.
+        interpolation: How variance is interpolated between expiries. By default "linear" for "cboe" and "cubic" for
+            "jiang_tian".
+        extrapolate: Whether to extend the nearest two expiries, with a flag, if none bracket the maturity.
+        wings: With "jiang_tian", whether volatility beyond the strikes keeps its "slope" or is "flat".
+        min_strikes: An expiry with fewer strikes is passed over.
+        terms: How many expiries around the maturity to report. By default those that a value rests on.
+        quote_time: When the quotes were taken, on the exchange's clock, as in "16:00".
+        expiry_time: When options settle on their day of expiry.
+        expiry_times: Other such times, by root or by date of expiry. SPX, NDX, RUT and DJX have 09:30 by default.
+        expiries: Whether "all" expiries count or only "fridays". "auto" is all, but "cboe" keeps to the Fridays of SPX
+            when they bracket the maturity.
+        min_days: Expiries fewer calendar days away are left out.
+        filters: The filters on prices, from Raczko (2015, appendix E). By default none, or all five with "carr_wu".
+        min_delta: The smallest delta that the filter "delta" keeps.
+        price: Which price to use. By default the first of "mid", "close" and "settlement" that is there.
+        underlying: The name, or names, to keep from a file of several underlyings.
+        strike_scale: What strikes are divided by, such as 1000 for OptionMetrics.
+        duplicates: Whether two prices of one contract on one day are an error, or else which to keep.
+        date: The date of the quotes, for a file that does not give it.
+        expiry: The date of expiry, for a file that does not give it.
+        columns: The file's names, or positions from 0, of columns that are not recognised. The roles are date, expiry,
+            days, strike, type, bid, ask, close, volume, settlement, root and underlying, and call_bid, put_ask and so
+            on where calls and puts stand side by side.
+        encoding: The encoding of text that is not Unicode or Windows-1252, such as "shift_jis".
+        separator: The character between cells. This and the next five are found from the file by default.
+        decimal: The decimal mark.
+        day_first: Whether 01/02/2024 is the first of February.
+        date_format: A `strptime` pattern for dates, or "excel" for serial numbers.
+        header: Whether a row names the columns.
+        skip_rows: The lines above the header.
+        sheet: The sheet of a workbook. By default the first.
+        max_expansion: How many times its own size a large archive may unpack to.
 
     Returns:
-        `variance` (annualised), `volatility` (percent) and `status` by date. By date and `term`, the expiries around
-        the maturity, each with its variance, forward, K0, strike count and coverage.
+        A Dataset of these variables, each by date too, and by market if `options` names markets. `term` counts the
+        expiries around the maturity. `tail_share` comes with "jiang_tian" only, and `extrapolated_share` and
+        `r_squared` with "carr_wu" only.
+
+    References:
+        Jiang and Tian (2007), as in Sugihara (2010, eq. 4); Carr and Wu (2003), as in Raczko (2015, eq. 3).
 
     Example:
-        >>> vs.implied_variance("spx/*.csv.gz", rate=0.024, expiries="fridays").volatility
+        >>> quotes = vs.simulate.option_chains(vs.simulate.daily_markets(5), "US", rate=0.02)
+        >>> index = vs.implied_variance(quotes, rate=0.02)["volatility"]
     """
-    result = ImpliedVariance(estimator=method, days=days, rate=rate, **settings).compute(options)
+    result = ImpliedVariance.of_call(locals())[0].compute(options)
     if np.isnan(result["variance"].to_numpy()).all():
         reasons = ", ".join(count_flags(result["status"].to_numpy()))
         warn(f"No day has a {days:g}-day variance ({reasons}). expiry_days and expiry_variance show what is quoted.")

@@ -27,6 +27,7 @@ class Arfimax(Forecaster):
     seed: int
     market: str
 
+    title = "ARFIMAX"
     variables = {
         "d": Variable((), "1", "order of fractional integration of log variance"),
         "delta": Variable((), "1", "moving-average coefficient"),

@@ -1,9 +1,10 @@
 """`vs.compare_forecasts`: forecasts of variance against what was then realized."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
@@ -12,11 +13,15 @@ from volspill.errors import InputError, suggest, warn
 from volspill.kernels.jit import Array
 from volspill.kernels.status import BAD_VALUE, NO_DATA, TOO_FEW_OBSERVATIONS
 from volspill.models.data.by_period import ByPeriod
-from volspill.models.data.panel import as_panel, markets_of, match_markets, spans_gap, usual_max_gap
+from volspill.models.data.panel import Data, as_panel, markets_of, match_markets, spans_gap, usual_max_gap
+from volspill.models.data.periods import Periods
 from volspill.models.data.units import TRADING_DAYS, check_units
+from volspill.models.figures import Dots, Drawing
 from volspill.models.inference.long_run import block_length, spread
 from volspill.models.method import Inputs, Role
 from volspill.models.results import Variable, gathered, stacked, status_variable
+from volspill.models.tables import long_table
+from volspill.public import public
 
 _EACH = ("forecast",)
 _LOSSES = {"qlike": "QLIKE", "squared_error": "squared error"}
@@ -97,6 +102,20 @@ class Comparison(ByPeriod):
             values, coords, data, ("period", "market"), horizon=horizon, benchmark=benchmark, looks_ahead=known
         )
 
+    @classmethod
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        for loss, words in _LOSSES.items():
+            headings = {loss: f"mean {words}", f"{loss}_statistic": "Diebold-Mariano", f"{loss}_p_value": "p-value"}
+            headings |= {"bias": "bias"} if loss == "squared_error" else {}
+            title = f"Forecast accuracy by {words}, with tests against {result.attrs['benchmark']}"
+            yield long_table(result[[*headings, "status"]], headings | {"status": "flags"}, title)
+        headings = {f"best_{loss}": f"least {words}" for loss, words in _LOSSES.items()}
+        yield long_table(result, headings | {"observations": "observations"}, "The best forecast")
+
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        yield Dots(result["qlike"], "forecast", title="Forecast accuracy", note="Lower is better.", axis="mean QLIKE")
+
 
 def _as_variance(data: Any, name: str) -> xr.DataArray:
     if isinstance(data, xr.Dataset | xr.DataTree) and data.attrs.get("method") == "premium":
@@ -125,8 +144,6 @@ def _realized_ahead(dates: Array, daily: Array, horizon: int) -> Array:
 
 def _scores(predicted: Array, outcome: Array, names: list[str], benchmark: str, horizon: int) -> dict[str, Any]:
     """One market's figures in one period, on the dates that have every forecast and an outcome."""
-    from scipy.special import stdtr
-
     present = ~np.isnan(predicted.sum(axis=1) + outcome)
     usable = present & (outcome > 0) & (predicted > 0).all(axis=1)  # QLIKE has no value at zero
     predicted, outcome = predicted[usable], outcome[usable, None]
@@ -140,31 +157,67 @@ def _scores(predicted: Array, outcome: Array, names: list[str], benchmark: str, 
         result[loss] = values.mean(axis=0)
         result[f"best_{loss}"] = names[result[loss].argmin()]
         for column, excess in enumerate(values.T - values[:, names.index(benchmark)]):
-            if not np.ptp(excess):
-                continue
-            # Neighbouring outcomes share all but one day, so nothing shorter than two horizons is independent.
-            error = spread(excess, max(block_length(excess), 2 * horizon)) if len(excess) > 2 * horizon + 6 else None
-            if error is None or error.too_persistent:
-                result["status"] |= TOO_FEW_OBSERVATIONS
-            if error is not None:
-                statistic = result[f"{loss}_statistic"][column] = excess.sum() / error.std_error
-                result[f"{loss}_p_value"][column] = 2 * stdtr(error.blocks - 1, -abs(statistic))
+            test = zero_mean_test(excess, horizon)
+            result[f"{loss}_statistic"][column], result[f"{loss}_p_value"][column] = test.statistic, test.p_value
+            result["status"] |= test.status
     return result
 
 
-def compare_forecasts(forecasts: Mapping[str, Any], realized_variance: Any, **settings: Any) -> xr.Dataset:
-    """QLIKE and squared error of each forecast, by period and market, with tests against a benchmark.
+class MeanTest(NamedTuple):
+    std_error: float = np.nan
+    statistic: float = np.nan
+    p_value: float = np.nan
+    status: int = 0
 
-    The outcome of day t is 252 times the mean realized variance of days t+1..t+horizon. All forecasts are
-    judged on the same dates. Both losses rank forecasts rightly though the outcome is noisy (Patton 2011).
+
+def zero_mean_test(values: Array, horizon: int) -> MeanTest:
+    """A two-sided t test of a zero mean, for daily values that each cover `horizon` days."""
+    from scipy.special import stdtr
+
+    if len(values) and not np.ptp(values):
+        return MeanTest()
+    if len(values) <= 2 * horizon + 6:
+        return MeanTest(status=TOO_FEW_OBSERVATIONS)
+    # Neighbouring values share all but one day, so nothing shorter than two horizons is independent.
+    error = spread(values, max(block_length(values), 2 * horizon))
+    statistic = values.sum() / error.std_error
+    p_value = 2 * stdtr(error.blocks - 1, -abs(statistic))
+    return MeanTest(error.std_error / len(values), statistic, p_value, TOO_FEW_OBSERVATIONS * error.too_persistent)
+
+
+@public(Comparison)
+def compare_forecasts(
+    forecasts: Mapping[str, Data],
+    realized_variance: Data,
+    *,
+    periods: Periods | None = None,
+    horizon: int | None = None,
+    benchmark: str | None = None,
+) -> xr.Dataset:
+    """The accuracy of forecasts of variance, with Diebold-Mariano tests against a benchmark.
+
+    The outcome of day t is 252 times the mean realized variance of days t+1..t+horizon. With r the outcome over the
+    forecast, QLIKE is r - log r - 1. It and the squared error rank forecasts rightly though the outcome is noisy. All
+    forecasts are judged on the same dates, and the tests allow for the overlap of the outcomes.
 
     Args:
         forecasts: By name, results of `premium`, or annualised variances by date and market.
         realized_variance: Daily variances of log returns.
-        **settings: `benchmark` (the first forecast); `horizon` (that of the premia, or else 21); `periods`,
-            names with `[start, end]`, to which a forecast belongs by the day that it was made.
+        periods: Names, each with `[start, end]`. A forecast belongs to the period in which it was made.
+        horizon: The trading days that a forecast covers. By default those of the premia, or else 21.
+        benchmark: The name of the forecast that the others are tested against. By default the first.
+
+    Returns:
+        A Dataset of these variables, each by period and market too. The period "all" comes first.
+
+    References:
+        Patton (2011) for the losses. The tests use the equal-weighted cosine estimator of long-run variance of Lazarus,
+        Lewis, Stock and Watson (2018).
 
     Example:
-        >>> vs.compare_forecasts({"trailing": trailing, "har": har}, rv)["qlike"]
+        >>> data = vs.simulate.daily_markets(400)
+        >>> legs = {"implied_volatility": data["iv"], "realized_variance": data["rv"]}
+        >>> forecasts = {name: vs.premium(**legs, expectation=name) for name in ("trailing", "har")}
+        >>> losses = vs.compare_forecasts(forecasts, data["rv"])["qlike"].sel(period="all")
     """
-    return Comparison(**settings).run(forecasts=forecasts, realized_variance=realized_variance)
+    return Comparison.call(locals())

@@ -18,6 +18,7 @@ class Har(Forecaster):
     horizon: int
     log: bool
 
+    title = "HAR"
     variables = {
         "intercept": Variable((), "daily variance, or its log", "constant of the regression"),
         "beta_day": Variable((), "1", "coefficient of the last day"),

@@ -16,6 +16,7 @@ class Heston(Forecaster):
 
     horizon: int
 
+    title = "Heston"
     variables = {
         "kappa": Variable((), "per year", "speed of mean reversion"),
         "theta": Variable((), "annualised variance", "long-run variance"),

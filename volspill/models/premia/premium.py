@@ -1,9 +1,10 @@
 """`vs.premium`: implied less realized variance, on each market's own trading days."""
 
 from collections.abc import Collection, Iterator
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field, PositiveInt, model_validator
@@ -11,23 +12,49 @@ from pydantic import Field, PositiveInt, model_validator
 from volspill.errors import InputError
 from volspill.kernels.jit import Array
 from volspill.kernels.status import BAD_VALUE, LONG_GAP
-from volspill.models.data.panel import as_panel, markets_of, spans_gap
+from volspill.models.data.panel import Data, as_panel, markets_of, spans_gap
 from volspill.models.data.units import TRADING_DAYS, check_units
 from volspill.models.figures import Drawing, by_market, together
+from volspill.models.memory.descriptive import statistics_table
 from volspill.models.method import Inputs, Method, Role, Windowed
 from volspill.models.premia.arfimax import Arfimax
+from volspill.models.premia.comparison import zero_mean_test
 from volspill.models.premia.har import Har
 from volspill.models.premia.heston import Heston
 from volspill.models.premia.rolling import Forecaster
 from volspill.models.results import Variable, looking_ahead, status_variable
+from volspill.models.tables import titled
+from volspill.public import public
 
+Expectation = Literal["realized", "trailing", "heston", "arfimax", "har"]
+PremiumDate = Literal["start", "end"]
+PremiumScale = Literal["variance", "volatility"]
 Sign = Literal["implied_minus_realized", "realized_minus_implied"]
 
 IMPLIED_LEGS = ("implied_volatility", "implied_variance")
 REALIZED_LEGS = ("realized_variance", "close")
-MODELS = ("heston", "arfimax", "har")
+MODELS: dict[str, type[Forecaster]] = {"heston": Heston, "arfimax": Arfimax, "har": Har}
 # The settings that only some expectations use.
-_USED_BY = {"window": MODELS, "paths": ("arfimax",), "seed": ("arfimax",), "log": ("har",)}
+_USED_BY = {"window": tuple(MODELS), "paths": ("arfimax",), "seed": ("arfimax",), "log": ("har",)}
+
+
+def _legs(units: str, scale: str, sign: str, leg: str, days: str) -> dict[str, Variable]:
+    return {
+        "premium": Variable((), units, f"{scale} risk premium, {sign}"),
+        "implied": Variable((), units, f"implied {scale}"),
+        "realized": Variable((), units, f"{leg} {scale} of the {days} trading days"),
+        "status": status_variable(),
+    }
+
+
+def _parameters() -> dict[str, Variable]:
+    """The variables of all the models. One that two of them have gets both meanings."""
+    declared: dict[str, Variable] = {}
+    for model in MODELS.values():
+        for name, variable in model.variables.items():
+            earlier = f"{declared[name].long_name}; " if name in declared else ""
+            declared[name] = variable._replace(long_name=f"{earlier}with {model.title}, {variable.long_name}")
+    return declared
 
 
 class Premium(Method):
@@ -35,13 +62,16 @@ class Premium(Method):
 
     kind = "premium"
     inputs = dict.fromkeys(IMPLIED_LEGS + REALIZED_LEGS, Role(required=False))
+    variables = (
+        _legs("annualised variance", "variance", "by `sign`", "realized or expected", "`horizon`") | _parameters()
+    )
     per_market = True
     headline = "premium"
 
-    expectation: Literal["realized", "trailing", "heston", "arfimax", "har"] = "realized"
+    expectation: Expectation = "realized"
     horizon: int = Field(default=21, ge=1, le=2520)
-    dated: Literal["start", "end"] = "start"
-    scale: Literal["variance", "volatility"] = "variance"
+    dated: PremiumDate = "start"
+    scale: PremiumScale = "variance"
     sign: Sign = "implied_minus_realized"
     max_gap: PositiveInt = 14
     window: int = Field(default=252, ge=60, le=10_000)
@@ -192,45 +222,90 @@ class Premium(Method):
         units = "annualised variance" if self.scale == "variance" else "annualised volatility, percent"
         span = "last" if self.expectation == "trailing" or self.dated == "end" else "next"
         leg = f"{self.expectation} forecast of realized" if self.expectation in MODELS else "realized"
-        return {
-            "premium": Variable((), units, f"{self.scale} risk premium, {self.sign.replace('_', ' ')}"),
-            "implied": Variable((), units, f"implied {self.scale}"),
-            "realized": Variable((), units, f"{leg} {self.scale} of the {span} {self.horizon} trading days"),
-            "status": status_variable(),
-        }
+        return _legs(units, self.scale, self.sign.replace("_", " "), leg, f"{span} {self.horizon}")
+
+    @classmethod
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        scale, sign = result.attrs["scale"], result.attrs["sign"].replace("_", " ")
+        markets = markets_of(result) if "market" in result.dims else ["series"]
+        shape, rows = (len(markets), result.sizes["date"]), []
+        for values in result["premium"].transpose(..., "date").to_numpy().reshape(shape):
+            values = values[~np.isnan(values)]
+            *test, status = zero_mean_test(values, result.attrs["horizon"])
+            mean = values.mean() if len(values) else np.nan
+            rows.append([mean, *test, len(values), "too few observations" if status else ""])
+        columns = ["mean", "HAC std. error", "t", "p-value", "observations", "flags"]
+        table = pd.DataFrame(rows, pd.Index(markets, name="market"), columns)
+        units = result["premium"].attrs["units"]
+        yield titled(table.loc[:, (table != "").any()], f"Mean {scale} risk premium, {sign} ({units})")
+        legs = {"premium": "premium", "implied": "implied", "realized": "realized"}
+        if model := MODELS.get(result.attrs["expectation"]):
+            legs["realized"] = "expected"
+        yield statistics_table(result, legs, f"The premium and its legs ({units})")
+        if model and (fitted := {name: name for name in model.variables if name in result}):
+            yield statistics_table(result, fitted, f"Parameters of the daily {model.title} fits")
 
     @classmethod
     def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
-        yield by_market(result, "premium")
+        axis = "volatility premium (points)" if result.attrs["scale"] == "volatility" else "annualised variance premium"
+        yield by_market(result, "premium")._replace(axis=axis)
         yield together(result, ["implied", "realized"], "The premium's two legs", "legs")
 
 
+@public(Premium)
 def premium(
     *,
-    implied_volatility: Any = None,
-    implied_variance: Any = None,
-    realized_variance: Any = None,
-    close: Any = None,
-    **settings: Any,
+    implied_volatility: Data | None = None,
+    implied_variance: Data | None = None,
+    realized_variance: Data | None = None,
+    close: Data | None = None,
+    expectation: Expectation = "realized",
+    horizon: int = 21,
+    dated: PremiumDate = "start",
+    scale: PremiumScale = "variance",
+    sign: Sign = "implied_minus_realized",
+    max_gap: int = 14,
+    window: int = 252,
+    paths: int = 10_000,
+    seed: int = 0,
+    log: bool = False,
 ) -> xr.Dataset:
-    """The variance risk premium and its two legs, by date and market.
+    """The variance risk premium and its two legs, on each market's own trading days.
 
-    premium_t = implied_t - (252 / horizon) x the sum of `horizon` daily variances: those of t+1..t+horizon
-    for `expectation="realized"`, and those that end at t for `"trailing"`. With `"heston"`, `"arfimax"` or
-    `"har"` they are the forecasts of a model refitted on each day's last `window` days, whose parameters are
-    returned too. `realized` then holds the forecast.
+    premium_t = implied_t - (252 / horizon) x the sum of `horizon` daily variances. Those are the realized ones of days
+    t+1..t+horizon, the trailing ones that end at t, or the forecasts of a model that is fitted afresh to each day's
+    last `window` days. Only the first uses later data. Series whose size does not fit their unit are refused.
 
     Args:
-        implied_volatility: A volatility index in percent; or `implied_variance`, an annualised decimal.
-        realized_variance: Daily variances of log returns; or `close`, whose squared log returns stand in
-            when there are none. ARFIMAX needs both.
-        **settings: `expectation`; `horizon` (21); `dated`, "start" or "end" of the ex-post horizon; `scale`,
-            "variance" or "volatility" (percentage points); `sign`, "implied_minus_realized" or
-            "realized_minus_implied"; `max_gap` (14), the days between rows beyond which a value is flagged.
-            For models, `window` (252); for ARFIMAX, `paths` (10,000) and `seed` (0); for HAR, `log` (False).
+        implied_volatility: A volatility index in annualised percent, such as 20. Give this or `implied_variance`.
+        implied_variance: An annualised decimal, such as 0.04.
+        realized_variance: Daily variances of log returns, such as 0.0001. Every model needs them.
+        close: Closing prices, whose squared log returns stand in if there is no `realized_variance`. ARFIMAX needs
+            both.
+        expectation: The realized leg: "realized" (ex post), "trailing", or the forecast of "heston" (a square-root
+            process), "arfimax" (long memory in log variance, with returns) or "har".
+        horizon: The trading days in the realized leg; at most 252 with a model.
+        dated: Whether an ex-post premium is dated at the "start" or the "end" of its horizon.
+        scale: "volatility" takes 100 times the root of each leg, so that the legs and the premium are in percentage
+            points.
+        sign: Which leg is subtracted from which. Sugihara (2010) and Raczko (2015) use "realized_minus_implied".
+        max_gap: The calendar days between two rows beyond which the values that span them are flagged.
+        window: With a model, the trading days in each fit.
+        paths: With ARFIMAX, the simulated paths of each forecast.
+        seed: With ARFIMAX, the seed of those paths.
+        log: With HAR, whether to model the log of variance.
+
+    Returns:
+        A Dataset of these variables, each by date and market. With a model, `realized` holds the forecast, and each
+        day's parameters stand beside it.
+
+    References:
+        Sugihara (2010), whose eq. 17 and 18 are the Heston and ARFIMAX models; Giot and Laurent (2004) for ARFIMAX;
+        Corsi (2009) for HAR.
 
     Example:
-        >>> vs.premium(implied_volatility=iv, realized_variance=rv, expectation="trailing")["premium"]
+        >>> data = vs.simulate.daily_markets(300)
+        >>> result = vs.premium(implied_volatility=data["iv"], realized_variance=data["rv"], expectation="har")
+        >>> premia = result["premium"].to_pandas()
     """
-    given = implied_volatility, implied_variance, realized_variance, close
-    return Premium(**settings).run(**dict(zip(Premium.inputs, given, strict=True)))
+    return Premium.call(locals())

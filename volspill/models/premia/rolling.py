@@ -9,6 +9,7 @@ import xarray as xr
 from volspill.kernels.jit import Array
 from volspill.kernels.status import BAD_VALUE, SINGULAR, TOO_FEW_OBSERVATIONS
 from volspill.models.results import Variable
+from volspill.progress import tracked
 
 # A window is fitted if at least this share of its days can be used.
 USABLE_SHARE = 0.8
@@ -34,6 +35,7 @@ FAILED = Forecast(np.nan, (), SINGULAR)
 class Forecaster(ABC):
     """A model of daily realized variance. It keeps nothing from one day to the next, so chunking cannot matter."""
 
+    title: ClassVar[str]
     variables: ClassVar[dict[str, Variable]]
 
     @abstractmethod
@@ -49,7 +51,7 @@ class Forecaster(ABC):
         enough = ends - firsts >= USABLE_SHARE * length
         status = (ends - firsts < length) * BAD_VALUE | ~enough * TOO_FEW_OBSERVATIONS
         expected, parameters = np.full(len(rows), np.nan), np.full((len(rows), len(self.variables)), np.nan)
-        for i in np.flatnonzero(enough & usable[rows]).tolist():
+        for i in tracked(np.flatnonzero(enough & usable[rows]).tolist()):
             days = slice(firsts[i], ends[i])
             forecast = self.forecast(Window(dates[rows[i]], daily[days], returns[days]))
             status[i] |= forecast.status

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import Field
 
@@ -24,9 +25,11 @@ from volspill.kernels.realized.measures import (
 )
 from volspill.kernels.status import BAD_VALUE, LONG_GAP, MARKET_CLOSED, PAST_CALENDAR, TOO_FEW_OBSERVATIONS
 from volspill.models.estimator import Estimator
-from volspill.models.figures import Drawing, plain_figures
+from volspill.models.memory.descriptive import statistics_table
 from volspill.models.realized.cleaning import RULES, Cleaning, bar_length, clean_day
-from volspill.models.results import Variable, status_variable
+from volspill.models.realized.variance import RealizedVariance
+from volspill.models.results import Variable, labels_of, status_variable
+from volspill.models.tables import long_table, turned
 
 _VARIANCE = "daily variance"
 VARIABLES = {
@@ -56,7 +59,8 @@ class RealizedMeasures(Cleaning, TradingHours, TickFormat, Estimator):
     """The settings of `realized_measures` and of the input `ticks`."""
 
     result_name = "realized_measures"
-    variables = VARIABLES
+    variables = VARIABLES | {"overnight_return": RealizedVariance.variables["overnight_return"]}
+    headline = "rv"
 
     interval: Length = "5m"
     subsamples: int = Field(default=5, ge=1, le=300)
@@ -68,8 +72,17 @@ class RealizedMeasures(Cleaning, TradingHours, TickFormat, Estimator):
         return {*TradingHours.model_fields, *TickFormat.model_fields, "keep_returns"}  # these may differ by market
 
     @classmethod
-    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
-        return plain_figures(result, ["rv"])
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        variances = {name: v.long_name for name, v in VARIABLES.items() if v.units == _VARIANCE}
+        variances["rv"] = result["rv"].attrs["long_name"]  # it says whether the overnight return is in
+        yield statistics_table(result, variances, "Realized measures of daily variance")
+        p_value = result["jump_p_value"]
+        days = {"days tested": p_value.notnull(), "jumps at 1%": p_value < 0.01, "jumps at 0.1%": p_value < 0.001}
+        counts = xr.Dataset(days).sum("date")
+        yield turned(long_table(counts, {name: name for name in days}, "Days with jumps, by the ratio test"))
+        rules = [rule.replace("_", " ") for rule in labels_of(result, "rule")]
+        removed = result[["removed"]].sum("date").assign_coords(rule=rules)
+        yield long_table(removed, {"removed": "records"}, "Records removed in cleaning")
 
     def most_returns(self) -> int:
         """Room for a 25-hour day, when the clocks go back, and for the breaks in any session."""

@@ -1,6 +1,6 @@
 """`vs.realized_variance`: the overnight return, and the continuous part of the day's variance."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -13,9 +13,14 @@ from volspill.errors import InputError
 from volspill.kernels.jit import Array
 from volspill.kernels.realized.truncation import continuous_variance
 from volspill.kernels.status import LONG_GAP, TOO_FEW_OBSERVATIONS
-from volspill.models.data.panel import as_panel, day_numbers, markets_of, match_markets, show_date
+from volspill.models.data.panel import Data, as_panel, day_numbers, markets_of, match_markets, show_date
+from volspill.models.memory.descriptive import statistics_table
 from volspill.models.method import Inputs, Method, Recursive, Role, Timing, WholeSample
-from volspill.models.results import Variable, join_markets, status_variable
+from volspill.models.results import Variable, join_markets, status_variable, title_of
+from volspill.public import public
+
+Overnight = Literal["omit", "add", "scale"]
+ScalingSample = Literal["expanding", "whole_sample"]
 
 ROLES = ("rv", "open", "close", "returns", "status")
 _LOOKS_AHEAD = "uses constants of the whole sample, known after its last date"
@@ -68,9 +73,10 @@ class RealizedVariance(Method):
         **_VARIABLES,
     }
     per_market = True
+    headline = "rv"
 
-    overnight: Literal["omit", "add", "scale"] = "omit"
-    sample: Literal["expanding", "whole_sample"] = "expanding"
+    overnight: Overnight = "omit"
+    sample: ScalingSample = "expanding"
     min_days: PositiveInt = 20
     truncation: float = Field(default=3, gt=0)
     max_gap: PositiveInt = 14
@@ -139,6 +145,13 @@ class RealizedVariance(Method):
         )
         return continuous, jumps, status
 
+    @classmethod
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        headings = {name: name.replace("_", " ") for name in _VARIABLES if name != "status"}
+        yield statistics_table(
+            result, {"rv": "realized variance"} | headings, f"{title_of(result['rv'])}, and its parts"
+        )
+
 
 def as_inputs(given: Mapping[str, Any]) -> dict[str, xr.DataArray]:
     """The `ROLES` as arrays by date and market, and `returns` by interval too."""
@@ -155,24 +168,45 @@ def as_inputs(given: Mapping[str, Any]) -> dict[str, xr.DataArray]:
     return match_markets(inputs)
 
 
-def realized_variance(measures: Any, **settings: Any) -> xr.Dataset:
-    """Daily variance with the overnight return, and its continuous part, by date and market.
+@public(RealizedVariance)
+def realized_variance(
+    measures: xr.Dataset | xr.DataTree | pd.DataFrame | pl.DataFrame | Mapping[str, Data],
+    *,
+    overnight: Overnight = "omit",
+    sample: ScalingSample = "expanding",
+    min_days: int = 20,
+    truncation: float = 3,
+    max_gap: int = 14,
+) -> xr.Dataset:
+    """Daily variance with the overnight return, and its continuous and jump parts.
 
-    "add" gives rv + overnight_return^2 (Sugihara 2010). "scale" gives rv x (1 + the sum of squared overnight
-    returns / the sum of rv) (Raczko 2015). The continuous variance sums the squared returns of size up to
-    truncation x sqrt(yesterday's continuous variance x time-of-day factor) x n^-0.49.
+    The continuous variance sums the day's n squared returns of size up to truncation x sqrt(yesterday's continuous
+    variance x time-of-day factor) x n^-0.49. The jump variance is the rest of the trading hours' variance.
 
     Args:
-        measures: The result of `realized_measures` or of the input `ticks`. Any Dataset, dict of panels or frame
-            with `rv`, `open` and `close` will do; the continuous variance also needs `returns`.
-        **settings: `overnight`, "omit", "add" or "scale"; `sample`, "expanding" or the paper's "whole_sample",
-            which looks ahead; `min_days` (20) of overnight returns before scaling; `truncation` (3); `max_gap`
-            (14), the days between closes beyond which an overnight return is flagged.
+        measures: The result of `realized_measures` or of the input `ticks`. Any Dataset, dict of panels or frame with
+            `rv`, `open` and `close` will do; the continuous variance also needs `returns`.
+        overnight: "omit" leaves rv as it is. "add" adds the squared overnight return. "scale" multiplies by 1 + the sum
+            of squared overnight returns / the sum of rv.
+        sample: The days that give that scale and the time-of-day factors: those up to each date, or the "whole_sample",
+            which looks ahead.
+        min_days: The overnight returns that the scale needs.
+        truncation: The threshold for jumps, in local standard deviations.
+        max_gap: The calendar days between closes beyond which an overnight return is flagged.
+
+    Returns:
+        A Dataset of these variables, each by date and market. `overnight_scale` comes with "scale" only, and the
+        continuous and jump variances with `returns` only.
+
+    References:
+        Sugihara (2010) adds the overnight return. Raczko (2015) scales by it, and truncates.
 
     Example:
-        >>> vs.realized_variance(vs.realized_measures(ticks, calendar="XNYS"), overnight="scale")["rv"]
+        >>> ticks = vs.simulate.ticks(vs.simulate.daily_markets(30), "US")
+        >>> measures = vs.realized_measures(ticks, hours="09:30-16:00", exchange_timezone="America/New_York")
+        >>> whole_day = vs.realized_variance(measures, overnight="scale")["rv"]
     """
-    method = RealizedVariance(**settings)
+    method = RealizedVariance.of_call(locals())[0]
     if isinstance(measures, pd.DataFrame | pl.DataFrame):
         measures = _from_frame(measures)
     if not isinstance(measures, Mapping) or any(role not in measures for role in ROLES[:3]):

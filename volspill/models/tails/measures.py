@@ -1,19 +1,26 @@
 """`vs.option_tails`: deep out-of-the-money prices at a short, constant maturity, and their tail measures."""
 
-from collections.abc import Collection, Sequence
-from typing import Any
+import datetime
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import Field, field_validator
 
 from volspill.errors import warn
+from volspill.ingest.formats import DecimalMark, Duplicates
+from volspill.ingest.option_columns import OptionPrice
 from volspill.kernels.implied.option_filters import FILTERS
-from volspill.models.implied.chains import Chains, ChainSettings
+from volspill.kernels.jit import Array
+from volspill.models.figures import Drawing, by_market
+from volspill.models.implied.chains import CLOSE, Chains, ChainSettings, Expiries, OptionData, OptionFilter, Rate
 from volspill.models.implied.decay import decay_prices
 from volspill.models.implied.variance import ImpliedVariance
-from volspill.models.results import Variable, count_flags, status_variable
+from volspill.models.memory.descriptive import statistics_table
+from volspill.models.results import Variable, count_flags, labels_of, status_variable
 from volspill.models.tails.inputs import check_levels
+from volspill.public import public
 
 _LEVEL = ("moneyness",)
 VARIABLES = {
@@ -48,6 +55,17 @@ class OptionTails(ChainSettings):
     def unrecorded(self) -> Collection[str]:
         return {*super().unrecorded(), "moneyness"}
 
+    @classmethod
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        titles = {"tail_measure": "Tail measures, at annual rates", "r_squared": "R squared of the time-decay fits"}
+        for name, title in titles.items():
+            levels = result[name].assign_coords(moneyness=labels_of(result, "moneyness")).to_dataset("moneyness")
+            yield statistics_table(levels, {str(level): f"K / F = {level}" for level in levels}, title)
+
+    @classmethod
+    def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
+        yield by_market(result, "tail_measure")._replace(title="Tail measures by K / F", axis="tail measure, a year")
+
     def usual_filters(self) -> Sequence[str]:
         """The paper's, without the one on delta, which removes the very strikes that a tail needs."""
         return [name for name in FILTERS if name != "delta"]
@@ -71,23 +89,90 @@ class OptionTails(ChainSettings):
         return self.label(values, coords, leading=("date",), **self.as_table(include={"rate"}))
 
 
-def option_tails(options: Any, days: float = 14, rate: Any = 0.0, **settings: Any) -> xr.Dataset:
-    """The risk-neutral tail measures of Raczko (2015), by date and moneyness: exp(rT) Q(K) / (T F).
+@public(OptionTails)
+def option_tails(
+    options: OptionData,
+    days: float = 14,
+    rate: Rate = 0.0,
+    *,
+    moneyness: Sequence[float] | Array = (0.9, 0.9125, 0.925, 1.075, 1.0875, 1.1),
+    quote_time: datetime.time | str = CLOSE,
+    expiry_time: datetime.time | str = CLOSE,
+    expiry_times: Mapping[str, datetime.time | str] | Mapping[datetime.date, datetime.time | str] | None = None,
+    expiries: Expiries = "auto",
+    min_days: int = 5,
+    filters: Sequence[OptionFilter] | None = None,
+    min_delta: float = 0.01,
+    price: OptionPrice | None = None,
+    underlying: str | Sequence[str] | None = None,
+    strike_scale: float = 1,
+    duplicates: Duplicates = "error",
+    date: datetime.date | str | None = None,
+    expiry: datetime.date | str | None = None,
+    columns: Mapping[str, str | int] | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: DecimalMark | None = None,
+    day_first: bool | None = None,
+    date_format: str | None = None,
+    header: bool | None = None,
+    skip_rows: int | None = None,
+    sheet: str | None = None,
+    max_expansion: float = 200,
+) -> xr.Dataset:
+    """Risk-neutral tail measures, from deep out-of-the-money options at a short, constant maturity.
 
-    At each K / F, ln(price / T) is fitted as a quadratic in ln T over three to six maturities and read off at
-    `days`. A level with fewer is missing on that day, and `price_status` says why.
+    The measure at strike K is exp(rT) Q(K) / (T F), where Q is the price of the put or call and F the forward. At each
+    K / F, ln(Q / T) is fitted as a quadratic in ln T over three to six maturities and read off at `days`. A level with
+    fewer is missing on that day, and `price_status` says why.
 
     Args:
-        options: A pandas or Polars frame, a path, a glob or a folder, or `{market: one of those}`.
+        options: A pandas or Polars frame, a file, a glob, a folder or a list of those. The usual columns are date,
+            expiry, strike, type, bid and ask. For several markets give `{market: one of those}`, where `{"path": ...,
+            setting: ...}` gives a market its own `rate` and any setting from `quote_time` on.
         days: The maturity in calendar days.
-        rate: A continuously compounded decimal, `{days to expiry: rate}`, or the path of a file of curves.
-        **settings: `moneyness`, three levels of K / F on each side of 1; and those with which `implied_variance`
-            reads and filters chains.
+        rate: The interest rate: a continuously compounded decimal, `{days to expiry: decimal}`, the path of a file of
+            curves, or `{"path": ..., "unit": "percent"}` with any of that file's format settings.
+        moneyness: The levels of K / F, three on each side of 1.
+        quote_time: When the quotes were taken, on the exchange's clock, as in "16:00".
+        expiry_time: When options settle on their day of expiry.
+        expiry_times: Other such times, by root or by date of expiry. SPX, NDX, RUT and DJX have 09:30 by default.
+        expiries: Whether "all" expiries count or only "fridays". "auto" is all.
+        min_days: Expiries fewer calendar days away are left out.
+        filters: The filters on prices, from Raczko (2015, appendix E). By default all but "delta", which removes the
+            strikes that a tail needs.
+        min_delta: The smallest delta that the filter "delta" keeps.
+        price: Which price to use. By default the first of "mid", "close" and "settlement" that is there.
+        underlying: The name, or names, to keep from a file of several underlyings.
+        strike_scale: What strikes are divided by, such as 1000 for OptionMetrics.
+        duplicates: Whether two prices of one contract on one day are an error, or else which to keep.
+        date: The date of the quotes, for a file that does not give it.
+        expiry: The date of expiry, for a file that does not give it.
+        columns: The file's names, or positions from 0, of columns that are not recognised. The roles are date, expiry,
+            days, strike, type, bid, ask, close, volume, settlement, root and underlying, and call_bid, put_ask and so
+            on where calls and puts stand side by side.
+        encoding: The encoding of text that is not Unicode or Windows-1252, such as "shift_jis".
+        separator: The character between cells. This and the next five are found from the file by default.
+        decimal: The decimal mark.
+        day_first: Whether 01/02/2024 is the first of February.
+        date_format: A `strptime` pattern for dates, or "excel" for serial numbers.
+        header: Whether a row names the columns.
+        skip_rows: The lines above the header.
+        sheet: The sheet of a workbook. By default the first.
+        max_expansion: How many times its own size a large archive may unpack to.
+
+    Returns:
+        A Dataset of these variables, each by date too, and by market if `options` names markets. `risk_neutral_tails`
+        and `tail_premia` take its `tail_measure`.
+
+    References:
+        Raczko (2015, eq. 11 and 12), with the time decay of Carr and Wu (2003).
 
     Example:
-        >>> vs.option_tails("spx/*.csv.gz", rate=0.024)["tail_measure"].sel(moneyness=0.9)
+        >>> quotes = vs.simulate.option_chains(vs.simulate.daily_markets(5), "US", expiries=6)
+        >>> left_tail = vs.option_tails(quotes)["tail_measure"].sel(moneyness=0.9)
     """
-    result = OptionTails(days=days, rate=rate, **settings).compute(options)
+    result = OptionTails.of_call(locals())[0].compute(options)
     for level in result["moneyness"].to_numpy():
         if result["price"].sel(moneyness=level).isnull().all():
             reasons = ", ".join(count_flags(result["price_status"].sel(moneyness=level).to_numpy()))
