@@ -4,8 +4,10 @@ A study file names a kind, never an import path. A class is imported only when i
 """
 
 import functools
+import inspect
 import pkgutil
 import re
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from volspill.errors import InputError, suggest
@@ -88,8 +90,13 @@ def register(cls: Class) -> Class:
 
 
 def kinds(family: Family) -> list[str]:
-    installed = (kind for kind in _entry_points() if kind not in _OWN[family] and _identity(_load(kind))[0] == family)
-    return sorted({*_OWN[family], *_registered[family], *installed})
+    """The kinds that can be used. A broken package is reported only to those who ask for its kind."""
+    usable = {*_OWN[family], *_registered[family]}
+    for kind in _entry_points().keys() - usable:
+        with suppress(InputError):
+            find(family, kind)
+            usable.add(kind)
+    return sorted(usable)
 
 
 def find(family: Family, kind: object) -> Any:
@@ -103,7 +110,10 @@ def find(family: Family, kind: object) -> Any:
             return cls
     problem = "kind is required." if kind is None else f'"{kind}" is not a kind of {family}.'
     others = _entry_points().keys() - {kind}  # not loaded, so that one broken package cannot spoil this message
-    raise InputError(f"{problem} {suggest(kind or '', sorted({*_OWN[family], *_registered[family], *others}))}")
+    problem += f" {suggest(kind or '', sorted({*_OWN[family], *_registered[family], *others}))}"
+    if kind and str(kind) not in _entry_points():
+        problem += " If the kind comes from another package, install that beside volspill."
+    raise InputError(problem)
 
 
 def maker_of(result: Any) -> Any:
@@ -122,6 +132,10 @@ def _identity(cls: Any) -> tuple[Family, str]:
     kind = fields["kind"].default if "kind" in fields else getattr(cls, "kind", None)
     if not isinstance(kind, str) or not re.fullmatch(r"[a-z][a-z0-9_]*", kind):
         raise InputError(f"{cls.__name__} needs a kind: a name in lower-case letters, digits and _.")
+    if "kind" in fields and hasattr(cls, "timing"):  # a method, whose fields are its settings
+        raise InputError(f'{cls.__name__} gives its kind a type, which makes it a setting. Write kind = "{kind}".')
+    if inspect.isabstract(cls):
+        raise InputError(f"{cls.__name__} must define {' and '.join(sorted(vars(cls)['__abstractmethods__']))}.")
     return family, kind
 
 

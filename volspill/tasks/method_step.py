@@ -89,7 +89,9 @@ def _step_class(method: type[Method]) -> type[MethodStep]:
     if method.fit is not Method.fit and "refit" not in method.model_fields:
         fields = {"refit": (Refit, "always")} | fields
     if taken := method.model_fields.keys() & {*fields, *MethodStep.model_fields}:
-        raise InputError(f"{method.__name__} has a setting {taken.pop()}, which a step needs for itself. Rename it.")
+        raise InputError(f"{method.__name__} has a setting {min(taken)}, which a step needs for itself. Rename it.")
+    if taken := fields.keys() & MethodStep.model_fields:
+        raise InputError(f"{method.__name__} has a role {min(taken)}, which a step needs for itself. Rename it.")
     return create_model(f"{method.__name__}Step", __base__=MethodStep, **fields)
 
 

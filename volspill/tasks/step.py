@@ -8,13 +8,15 @@ from pathlib import Path
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
+import polars as pl
 import xarray as xr
 from pydantic import Field
 from pydantic_core import to_json
 
 from volspill.errors import InputError
 from volspill.ingest.formats import FileFormat
-from volspill.ingest.sources import Source
+from volspill.ingest.sources import Source, find_sources
 from volspill.kernels.jit import Array
 from volspill.models.data.periods import Period
 from volspill.settings import Settings
@@ -24,13 +26,38 @@ _BY_MARKET = ("path", "symbol")
 
 
 class Context(NamedTuple):
-    """What a step may know besides its settings and its data."""
+    """What an input knows of its study, besides its own settings.
 
-    markets: tuple[str, ...]  # one, for a per-market step; none, for an input that takes all that it finds
-    market_settings: Mapping[str, Mapping[str, Any]]  # what `market_keys` asks for, from [markets.NAME]
-    root: Path  # the study's folder
-    shared: bool = False  # whether a file input also reads other markets, so that its files must tell them apart
-    may_lack: frozenset[str] = frozenset()  # stored markets of an input, whose absence from its files is no error
+    Attributes:
+        markets: The markets to read. A `FileInput` gets one at a time. If there are none, read all that are found.
+        market_settings: For each of them, the entries of [markets.NAME] that the class lists in `market_keys`.
+        root: The study's folder, to which its paths are relative.
+        shared: Whether a `FileInput` also reads other markets, so that its files must tell them apart.
+        may_lack: The markets that the store already holds, whose absence from the source is no error.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("US.txt").write_text("2024-01-31 14.35")
+        >>> [source.name for source in vs.Context(("US",), {}, Path()).files("{market}.txt")]
+        ['US.txt']
+    """
+
+    markets: tuple[str, ...]
+    market_settings: Mapping[str, Mapping[str, Any]]
+    root: Path
+    shared: bool = False
+    may_lack: frozenset[str] = frozenset()
+
+    def files(self, path: str) -> list[Source]:
+        """The files of a path, a glob, a folder or an s3:// address, in which {market} stands for each market.
+
+        Each has a `path` to open and a `name` for messages. Finding none is an error, unless the market may be lacking.
+        """
+        found = (
+            find_sources(path.replace("{market}", market), self.root, market not in self.may_lack)
+            for market in self.markets or ["*"]
+        )
+        return list(dict.fromkeys(source for sources in found for source in sources))
 
 
 class Step(Settings):
@@ -100,15 +127,54 @@ class Input(Step):
 
 
 class DailyInput(Input):
-    """An input small enough to read whole on every run."""
+    """An input small enough to read whole on every run, such as a table of a database.
+
+    A subclass gives the field `kind`, its settings as further fields, and `load`. The study selects the markets and
+    dates, finds the rows that are new or corrected, and keeps those that vanish. The settings are written to the
+    store, so take passwords from the environment.
+
+    Example:
+        >>> import pandas as pd
+        >>> class JSONInput(vs.DailyInput):
+        ...     kind: str = "json"
+        ...     path: str
+        ...
+        ...     def load(self, context):
+        ...         return pd.read_json(context.root / self.path)  # with the columns date, market and iv
+    """
 
     @abstractmethod
-    def load(self, context: Context) -> xr.Dataset:
-        """All its variables, as (date, market)."""
+    def load(self, context: Context) -> pd.DataFrame | pl.DataFrame | xr.Dataset:
+        """All that the source holds now. Raise `vs.InputError` if it cannot be read.
+
+        That is a long frame, with the columns `date` and `market` and one of numbers for each variable, or a Dataset
+        of (date, market) variables, whose attributes are kept. Any order will do, and so will further markets.
+        """
 
 
 class FileInput(Input):
-    """A large input, read market by market on the workers. A run reads only new and changed files."""
+    """A large input, read market by market on the workers. A run reads only new and changed files.
+
+    A subclass gives the field `kind`, its settings as further fields, `sources` and `read`. The study must list its
+    markets. Name the setting that locates the files `path`, since that may change after files have been archived.
+
+    Example:
+        >>> import pandas as pd
+        >>> class Volumes(vs.FileInput):
+        ...     kind: str = "volumes"
+        ...     path: str  # such as "trades/{market}/*.csv"
+        ...
+        ...     def sources(self, context):
+        ...         return context.files(self.path)
+        ...
+        ...     def read(self, sources, context):
+        ...         trades = pd.concat(pd.read_csv(source.path, parse_dates=["time"]) for source in sources)
+        ...         return trades.groupby(trades["time"].dt.normalize().rename("date"))[["size"]].sum().to_xarray()
+    """
+
+    @abstractmethod
+    def sources(self, context: Context) -> list[Source]:
+        """The files that hold the rows of the context's one market, as `context.files` gives them."""
 
     def side_sources(self, context: Context) -> list[Source]:
         """Small files that bear on rows, such as a rate curve. Workers must reach these too."""
@@ -130,6 +196,6 @@ class FileInput(Input):
     def read(self, sources: list[Source], context: Context) -> xr.Dataset:
         """One market's rows, as (date, ...), for every date on which these files have anything for it.
 
-        A row must depend on that date's records alone, and other dimensions on the settings alone. A date
-        that spans files is read again from all of them together.
+        It has no dimension `market`, and its dates no time of day. A row must depend on that date's records alone, and
+        other dimensions on the settings alone. A date that spans files is read again from all of them together.
         """

@@ -1,10 +1,14 @@
 """Plans for an input that is read whole: join it to the rows that are kept, and compare it row by row."""
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
+import polars as pl
 import xarray as xr
 
-from volspill.errors import InputError
-from volspill.models.data.panel import day_numbers, markets_of
+from volspill.errors import InputError, suggest
+from volspill.models.data.panel import as_panel, day_numbers, markets_of, require_dates
 from volspill.models.results import INHERITED
 from volspill.storage.format import storable_name
 from volspill.tasks.planning.history import History, contradicts, refusal
@@ -19,7 +23,7 @@ def plan_loaded(step: DailyInput, context: Context, planning: Planning) -> Plan:
         history.before, stored = None, xr.Dataset(coords={"date": np.empty(0, "M8[ns]"), "market": []})
     context = context._replace(may_lack=history.may_lack(markets_of(stored)))
     files = [source.name for source in step.sources(context)]
-    data = step.load(context)
+    data = _of_markets(_as_dataset(step.load(context), f"What {step.kind} loaded"), context)
     names = {name: storable_name(str(name)) for name in data.data_vars}
     if len(set(names.values())) < len(names):
         raise InputError(f"Two of the columns {', '.join(map(str, names))} would be stored under one name. Rename one.")
@@ -38,12 +42,53 @@ def plan_loaded(step: DailyInput, context: Context, planning: Planning) -> Plan:
     return Plan(ledger, stale, results, files_read=files, notices=history.warnings, removes_values=removes)
 
 
+def _as_dataset(loaded: Any, name: str) -> xr.Dataset:
+    """What an input's `load` returned, as float (date, market) variables with rising dates."""
+    if isinstance(loaded, pd.DataFrame | pl.DataFrame):
+        arrays, attrs = _columns(loaded if isinstance(loaded, pd.DataFrame) else loaded.to_pandas(), name), {}
+    elif isinstance(loaded, xr.Dataset):
+        arrays, attrs = dict(loaded.data_vars), loaded.attrs
+    else:
+        raise InputError(f"{name} is of type {type(loaded).__name__}. Its load must return a long frame or a Dataset.")
+    for key, array in arrays.items():
+        if set(array.dims) != {"date", "market"}:
+            raise InputError(f"{name} has {key} by {array.dims}. Each variable must be by date and market.")
+        arrays[key] = as_panel(array, f"{name} as {key}")
+        require_dates(arrays[key]["date"].to_numpy(), f"{name} as {key}")
+    dates = np.unique(np.concatenate([np.empty(0, "M8[ns]"), *(array["date"] for array in arrays.values())]))
+    markets = np.array(list(dict.fromkeys(m for array in arrays.values() for m in markets_of(array))), object)
+    coords = {"date": dates, "market": markets}
+    return xr.Dataset({key: array.reindex(coords) for key, array in arrays.items()}, coords, attrs)
+
+
+def _columns(frame: pd.DataFrame, name: str) -> dict[Any, xr.DataArray]:
+    """Each column of a long frame that has any values, read as a daily file's would be."""
+    frame = frame.reset_index(drop=not any(frame.index.names)).rename(columns=lambda column: str(column).lower())
+    keys = ["date", "market"]
+    if not set(keys) < set(frame) or frame.columns.has_duplicates:
+        raise InputError(
+            f"{name} has the columns {', '.join(frame) or '(none)'}. It needs date, market and at least one of "
+            "numbers, each under a name of its own."
+        )
+    if len(twice := frame[frame.duplicated(keys)].dropna(subset=keys)):
+        date, market = twice[keys].astype(str).iloc[0]
+        raise InputError(f"{name} has two rows for {market} on {date}. Keep one.")
+    return {key: as_panel(frame[[*keys, key]], name) for key in frame if key not in keys and frame[key].notna().any()}
+
+
+def _of_markets(data: xr.Dataset, context: Context) -> xr.Dataset:
+    """The study's markets in its order, without the markets and dates that have no value."""
+    found = markets_of(data.dropna("market", how="all"))
+    if lacking := [market for market in context.markets if market not in {*found, *context.may_lack}]:
+        raise InputError(f'It has no values for the market "{lacking[0]}". {suggest(lacking[0], found) * bool(found)}')
+    markets = [market for market in context.markets or found if market in found]
+    return data.sel(market=np.array(markets, object)).dropna("date", how="all")
+
+
 def _still_wanted(stored: xr.Dataset, step: DailyInput, context: Context) -> xr.Dataset:
     """The stored rows as they were loaded, without the markets and dates that have been taken out of the study."""
-    markets = [
-        market in context.markets if context.markets else step.reading(market).get("path", "") is not None
-        for market in markets_of(stored)
-    ]
+    listed = context.markets or (path if isinstance(path := getattr(step, "path", None), dict) else None)
+    markets = [listed is None or market in listed for market in markets_of(stored)]
     stored = stored.isel(date=step.period.contains(stored["date"].to_numpy()), market=np.array(markets, bool)).copy()
     for attrs in (stored.attrs, *(stored.variables[name].attrs for name in stored.data_vars)):
         for key in (*INHERITED, "kind", "step", "warnings"):
