@@ -6,7 +6,7 @@ import os
 import ssl
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -16,6 +16,7 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 from distributed.comm.core import FatalCommClosedError
+from distributed.protocol import pickle
 
 from volspill.errors import ClusterError, NoWorkersError, WorkerSetupError
 from volspill.ingest.sources import Source, is_reachable
@@ -104,6 +105,27 @@ def _join(scheduler: str, worker_wait: float, stack: ExitStack) -> Client:
 def _require_same_version(member: str, found: str) -> None:
     if found != f"volspill {__version__}":
         raise WorkerSetupError(f"{member} has {found}, and this is {__version__}. Install the same one.")
+
+
+def check_code(client: Client, steps: Iterable[Any]) -> None:
+    """The scheduler and every worker must have the code of these methods and inputs, at the same `revision`."""
+    sent = [(step.kind, step.revision, pickle.dumps(step)) for step in steps]
+    lacks = {f"The scheduler at {client.scheduler.address}": client.run_on_scheduler(_lacking, sent)}
+    lacks |= {f"The worker {worker}": lack for worker, lack in client.run(_lacking, sent).items()}
+    for member, lack in lacks.items():
+        if lack:
+            raise WorkerSetupError(f"{member} {lack}. Install the same package on the scheduler and every worker.")
+
+
+def _lacking(sent: list[tuple[str, int, bytes]]) -> str | None:
+    for kind, revision, pickled in sent:
+        try:
+            found = pickle.loads(pickled).revision
+        except Exception as error:  # importing a package may raise anything
+            return f'cannot load the code of "{kind}" ({error})'
+        if found != revision:
+            return f'has revision {found} of "{kind}", and this is {revision}'
+    return None
 
 
 def check_access(client: Client, sources: list[Source]) -> None:

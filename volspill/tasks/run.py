@@ -30,7 +30,7 @@ from volspill.storage.versions import prune_locked, step_names
 from volspill.tasks.alerts import crossings, stored_marks, watched_series
 from volspill.tasks.ownership import owner_of, require_owner
 from volspill.tasks.planning.planner import file_contexts
-from volspill.tasks.step import FileInput, Input
+from volspill.tasks.step import DailyInput, FileInput, Input
 from volspill.tasks.study import Study, load_study
 from volspill.tasks.summary import RunSummary, StepSummary
 from volspill.tasks.transaction import Transaction
@@ -98,10 +98,12 @@ class Run:
                 self.store.undo(name)
 
     def check_cluster(self) -> None:
-        """Before long work, refuse a cluster that has another volspill or cannot read the inputs."""
-        from volspill.tasks.cluster import check_access
+        """Before long work, refuse a cluster that has another volspill, lacks a plug-in or cannot read the inputs."""
+        from volspill.tasks.cluster import check_access, check_code
 
         client = self.executor.connect()
+        sent = [step for step in self.study.steps.values() if not (step.optional or isinstance(step, DailyInput))]
+        check_code(client, [step.declarations() for step in sent])
         for step in self.study.steps.values():
             if isinstance(step, FileInput) and not step.optional:
                 with suppress(InputError):  # the step itself reports it, unless the store holds what is missing

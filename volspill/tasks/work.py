@@ -109,11 +109,13 @@ class Executor:
         from distributed.client import ClosedClientError
         from distributed.comm import CommClosedError
 
-        from volspill.tasks.cluster import check_access, completed
+        from volspill.tasks.cluster import check_access, check_code, completed
 
         try:
             client = self.connect()
             if self.scheduler:
+                if owner := getattr(works[0].function, "__self__", None):  # the step's method or input
+                    check_code(client, [owner])
                 check_access(client, [file for index in waiting for file in works[index].files])
             for index, outcome in completed(client, perform, {i: works[i] for i in waiting}, self.worker_wait):
                 self.tasks += 1
