@@ -38,6 +38,7 @@ def commands(text):
 def test_examples_run(page, tmp_path, monkeypatch):
     """Blocks run in order in one empty folder. In the tutorial, so do the commands."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("volspill.registry._registered", {"step": {}, "model": {}})
     names = {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", vs.VolspillWarning)

@@ -62,3 +62,12 @@ def test_a_terminal_shows_the_time_left_and_ctrl_c_stops_the_call():
     finally:
         call.kill()
         os.close(ours)
+
+
+def test_ctrl_c_within_a_kernel_is_an_ordinary_interrupt(monkeypatch):
+    def interrupted(*arguments):
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    monkeypatch.setattr(vs.Method, "prepared", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        vs.dcc([])

@@ -63,7 +63,7 @@ def test_signature_mentions_only_exported_classes(name):
 
     signature = inspect.signature(FUNCTIONS[name])
     for annotation in (signature.return_annotation, *(each.annotation for each in signature.parameters.values())):
-        assert classes(annotation) <= set(CLASSES.values())
+        assert classes(annotation) <= set(filter(inspect.isclass, PUBLIC.values()))
 
 
 @pytest.mark.parametrize("name", FUNCTIONS | CLASSES)
@@ -86,6 +86,7 @@ def test_docstring_is_whole(name):
 @pytest.mark.parametrize("name", FUNCTIONS | CLASSES)
 def test_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("volspill.registry._registered", {"step": {}, "model": {}})
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(PUBLIC[name]), {"vs": vs}, name, None, None)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", vs.VolspillWarning)

@@ -16,6 +16,7 @@ from .ingest.formats import DecimalMark as DecimalMark
 from .ingest.formats import Duplicates as Duplicates
 from .ingest.formats import FilePath as FilePath
 from .ingest.option_columns import OptionPrice as OptionPrice
+from .ingest.sources import Source as Source
 from .ingest.ticks import BarStamp as BarStamp
 from .ingest.ticks import Records as Records
 from .kernels.jit import kernel as kernel

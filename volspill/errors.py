@@ -90,6 +90,18 @@ def collect_warnings() -> Iterator[list[str]]:
         _collected.reset(token)
 
 
+@contextmanager
+def plain_interrupts() -> Iterator[None]:
+    """Ctrl-C while a kernel hands back its results reaches Python as a SystemError. Raise it as itself."""
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        raise cause if isinstance(cause, KeyboardInterrupt) else error from None
+
+
 def suggest(word: object, choices: Iterable[object]) -> str:
     """A sentence that offers the choice nearest to a misspelt word, or lists the choices."""
     names = {str(choice).lower(): str(choice) for choice in choices}

@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
-from volspill.errors import InputError
+from volspill.errors import InputError, plain_interrupts
 from volspill.progress import watched
 from volspill.settings import Settings, refuse_unknown
 
@@ -32,7 +32,7 @@ def public(settings: type[Settings]) -> Callable[[Callable[Parameters, Result]],
         @functools.wraps(function)
         def call(*arguments: Parameters.args, **keywords: Parameters.kwargs) -> Result:
             refuse_unknown(keywords, known, UnknownSettingError)
-            with watched(function.__name__):
+            with watched(function.__name__), plain_interrupts():
                 return function(*arguments, **keywords)
 
         if function.__doc__ and (variables := getattr(settings, "variables_text", str)()):

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Sequence
 
 from volspill.cli.arguments import build_parser
-from volspill.errors import InputError, StoreBusyError, VolspillError
+from volspill.errors import InputError, StoreBusyError, VolspillError, plain_interrupts
 
 BAD_INPUT, FAILED, BUSY, INTERRUPTED = 2, 3, 4, 130
 
@@ -19,7 +19,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
     try:
-        return getattr(importlib.import_module(f"volspill.cli.{module}"), function)(arguments) or 0
+        with plain_interrupts():
+            return getattr(importlib.import_module(f"volspill.cli.{module}"), function)(arguments) or 0
     except BrokenPipeError:  # as in `volspill ... | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0

@@ -15,12 +15,25 @@ from volspill.ingest.formats import FilePath
 
 
 class Source(NamedTuple):
-    """One input file."""
+    """One input file.
 
-    path: str  # absolute, or an address
-    name: str  # relative to the study, as messages and the store give it
+    Attributes:
+        path: Its absolute path, or its address.
+        name: Its path from the study's folder, as messages and the store give it.
+        size: Its bytes.
+        stamp: Text that changes whenever the file does.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("US.txt").write_text("14.35")
+        >>> vs.Context(("US",), {}, Path()).files("US.txt")[0].size
+        5
+    """
+
+    path: str
+    name: str
     size: int
-    stamp: str  # changes whenever the file does
+    stamp: str
 
 
 def find_sources(pattern: FilePath, root: Path | None = None, required: bool = True) -> list[Source]:

@@ -54,7 +54,9 @@ def _filtered(method: Method, fit: xr.Dataset, inputs: dict[str, Data | None]) -
         fit = fit.isel(date=~(flags & AFTER_LAST_FIT).any(axis=1))
     data, end = _of_same_markets(method.prepared(inputs)[""], fit), fit["date"].to_numpy()[-1]
     _require_date(data, end)
-    later = method.extend(data, fit, end) if data["date"][-1] > end or "market" in fit["status"].dims else None
+    # A market that is fitted on its own days may have gained one before the last day of the others.
+    is_ragged = has_flags(fit) and "market" in fit["status"].dims
+    later = method.extend(data, fit, end) if data["date"][-1] > end or is_ragged else None
     if later is not None and later.sizes["date"] and later["date"][0] <= end:
         raise InputError(f"The data add {show_date(later['date'].to_numpy()[0])} within the fit's sample. Fit again.")
     return with_later_days(fit, later)

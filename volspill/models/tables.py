@@ -26,6 +26,8 @@ def long_table(data: xr.Dataset, headings: Mapping[str, str], title: str, decima
     Flags are given in words, and a column that is blank throughout is left out.
     """
     names = [name for name in headings if name in data]
+    if not names:
+        raise KeyError(next(iter(headings)))
     dims = max((data[name].dims for name in names), key=len)
     arrays = [array.transpose(*dims, ...) for array in xr.broadcast(*(data[name] for name in names))]
     labels = {str(dim): labels_of(data, str(dim)) for dim in arrays[0].dims}

@@ -237,7 +237,7 @@ class Premium(Method):
         columns = ["mean", "HAC std. error", "t", "p-value", "observations", "flags"]
         table = pd.DataFrame(rows, pd.Index(markets, name="market"), columns)
         units = result["premium"].attrs["units"]
-        yield titled(table.loc[:, (table != "").any()], f"Mean {scale} risk premium, {sign} ({units})")
+        yield titled(table.loc[:, (table != "").any()], f"Mean {scale} risk premium, {sign} ({units}), full sample")
         legs = {"premium": "premium", "implied": "implied", "realized": "realized"}
         if model := MODELS.get(result.attrs["expectation"]):
             legs["realized"] = "expected"
