@@ -3,7 +3,11 @@
 from collections.abc import Mapping
 from statistics import NormalDist
 
+import pandas as pd
+import xarray as xr
+
 from volspill.models.results import Variable
+from volspill.models.tables import interval_headings, long_table
 
 
 def with_intervals(variables: Mapping[str, Variable], kind: str = "interval") -> dict[str, Variable]:
@@ -19,3 +23,26 @@ def with_intervals(variables: Mapping[str, Variable], kind: str = "interval") ->
 def normal_reach(level: float) -> float:
     """The standard errors that a normal interval of this `level` spans on each side."""
     return NormalDist().inv_cdf(0.5 + level / 2)
+
+
+def estimates_table(
+    data: xr.Dataset, rows: Mapping[str, str], title: str, heading: str = "estimate", decimals: int | None = None
+) -> pd.DataFrame:
+    """The variables in `rows`, under their labels, each beside what it has of errors, intervals and diagnostics.
+
+    The variables have the same dimensions and the same companions. A lone variable needs no label.
+    """
+    first = next(iter(rows))
+    ends = {name.removeprefix(first): text for name, text in interval_headings(data, first).items()}
+    headings = {"": heading, "_corrected": "bias-corrected", "_std_error": "standard error"} | ends
+    headings |= {"_rhat": "R-hat", "_ess": "effective draws", "_geweke": "Geweke's z", "_status": "flags"}
+    labels = pd.Index(list(rows.values()), object, name="quantity")
+    columns = xr.Dataset(
+        {
+            text: xr.concat([data[name + ending] for name in rows], labels).transpose(..., "quantity")
+            for ending, text in headings.items()
+            if not ending or first + ending in data
+        }
+    )
+    columns = columns if len(rows) > 1 else columns.isel(quantity=0, drop=True)
+    return long_table(columns, {text: text for text in headings.values()}, title, decimals)

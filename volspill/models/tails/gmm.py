@@ -1,6 +1,5 @@
 """Standard errors and intervals of just-identified moment estimators on autocorrelated days."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +15,6 @@ class Estimates(NamedTuple):
     std_error: Array
     estimate_lower: Array
     estimate_upper: Array
-
-
-def jacobian(function: Callable[[Array], Array], point: Array, step: float = 1e-6) -> Array:
-    """Central differences, (value, parameter), for parameters whose size is about 1."""
-    return np.column_stack(
-        [(function(point + h) - function(point - h)) / (2 * step) for h in step * np.eye(len(point))]
-    )
 
 
 def summarise(point: Array, moments: Array, slopes: Array, logged: Array, level: float) -> Estimates:

@@ -1,10 +1,11 @@
 """What the three tail estimators share: one fit to a sample, and every day priced with its parameters."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import Field, field_validator
 
@@ -12,16 +13,27 @@ from volspill.errors import InputError
 from volspill.kernels.jit import Array
 from volspill.kernels.status import AFTER_LAST_FIT
 from volspill.models.data.panel import markets_of
+from volspill.models.inference.intervals import estimates_table
 from volspill.models.method import Inputs, Method, Refit, Timing, WholeSample
 from volspill.models.results import Variable, inherit, looking_ahead
+from volspill.models.tables import long_table
 from volspill.models.tails.gmm import Estimates
 from volspill.models.tails.inputs import gather
 from volspill.models.tails.pareto import SIDES, ParetoTail, jump_size
 
 Values = dict[str, Array]
+JUMP_SIZES = (-0.2, -0.1, -0.075, 0.075, 0.1, 0.2)
 BY_SIDE = ("market", "side")
 DAILY = ("date", "market")
 _SUFFIXES = {"": "", "_std_error": "standard error of ", "_lower": "lower bound of ", "_upper": "upper bound of "}
+_MEASURES = {"risk_neutral": ("shape", "scale", "mean_intensity"), "physical": ("shape", "scale", "intercept", "slope")}
+_SAMPLE = {
+    "option_days": "days with options",
+    "tick_days": "days with returns",
+    "jumps": "jumps",
+    "diffusive_share": "share due to diffusion",
+    "floored_share": "share of days at zero intensity",
+}
 _LOOKS_AHEAD = "uses tail parameters fitted to the whole sample: known at its end, and rewritten by each refit"
 
 
@@ -30,7 +42,7 @@ class TailMethod(Method):
 
     left: float = Field(default=0.9, gt=0, lt=1)
     right: float = Field(default=1.1, gt=1, le=100)
-    jump_sizes: tuple[float, ...] = Field(default=(-0.2, -0.1, -0.075, 0.075, 0.1, 0.2), min_length=1, max_length=100)
+    jump_sizes: tuple[float, ...] = Field(default=JUMP_SIZES, min_length=1, max_length=100)
     level: float = Field(default=0.95, gt=0, lt=1)
     refit: Refit = "always"
 
@@ -68,6 +80,18 @@ class TailMethod(Method):
         values = self.daily(data, undated)
         values["status"] = values["status"] | AFTER_LAST_FIT
         return self._labelled(data, values, data["listed"].to_numpy() & (data["date"].to_numpy() > sample_end), {})
+
+    @classmethod
+    def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        """Each measure's parameters, the jumps that they imply (Tables 2 and 4), and the samples behind them."""
+        measures = {key: key.replace("_", "-") for key in _MEASURES if f"{key}_shape" in cls.variables}
+        for key, measure in measures.items():
+            rows = {f"{key}_{name}": name.replace("_", " ") for name in _MEASURES[key]}
+            title = f"{measure.capitalize()} jump tails: generalized Pareto parameters, and intensity in jumps a year"
+            yield estimates_table(result, rows, title)
+        headings = {f"{key}_jumps_beyond": measure for key, measure in measures.items()}
+        yield long_table(result[list(headings)], headings, "Jumps a year beyond each relative change in price")
+        yield long_table(result[[name for name in _SAMPLE if name in cls.variables]], _SAMPLE, "Samples of the fits")
 
     def unit_variances(self, tails: Sequence[Sequence[ParetoTail]]) -> Array:
         """The variance (market, side) beyond `left` and `right` of one jump a year from each tail."""

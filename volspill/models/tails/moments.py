@@ -7,7 +7,8 @@ import numpy as np
 from volspill.errors import InputError
 from volspill.kernels.jit import Array
 from volspill.models.data.units import TRADING_DAYS
-from volspill.models.tails.gmm import Estimates, jacobian, summarise
+from volspill.models.inference.derivatives import jacobian
+from volspill.models.tails.gmm import Estimates, summarise
 from volspill.models.tails.pareto import ParetoTail, jump_size
 
 MIN_OPTION_DAYS = 20

@@ -1,8 +1,8 @@
 """`vs.physical_tails`: the jump tails of intraday returns."""
 
 import math
-from collections.abc import Iterator
-from typing import Any, ClassVar
+from collections.abc import Iterator, Sequence
+from typing import ClassVar
 
 import numpy as np
 import xarray as xr
@@ -12,15 +12,16 @@ from pydantic import Field, PositiveInt
 from volspill.errors import warn
 from volspill.kernels.jit import Array
 from volspill.kernels.status import FLOORED, LONG_GAP, NO_DATA
-from volspill.models.data.panel import markets_of, spans_gap
+from volspill.models.data.panel import Data, markets_of, spans_gap
 from volspill.models.data.units import TRADING_DAYS
 from volspill.models.figures import Drawing, by_market
-from volspill.models.method import Role
+from volspill.models.method import Refit, Role
 from volspill.models.results import Variable, status_variable
 from volspill.models.tails.gmm import Estimates
 from volspill.models.tails.method import (
     BY_SIDE,
     DAILY,
+    JUMP_SIZES,
     TailMethod,
     Values,
     declare_parameters,
@@ -29,6 +30,7 @@ from volspill.models.tails.method import (
 )
 from volspill.models.tails.moments import fit_return_tail
 from volspill.models.tails.pareto import ParetoTail
+from volspill.public import public
 
 PARAMETERS = {
     "physical_shape": ("1", "generalized Pareto shape of intraday jumps"),
@@ -62,6 +64,7 @@ class PhysicalTails(TailMethod):
     series: ClassVar[tuple[str, ...]] = ("returns", "continuous_variance")
     inputs = dict.fromkeys(series, Role())
     variables = VARIABLES
+    headline: ClassVar[str | tuple[str, ...]] = "physical_intensity"
 
     @classmethod
     def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
@@ -129,8 +132,21 @@ class PhysicalTails(TailMethod):
             return np.nansum(intervals * ndtr(-self.jump_threshold * np.sqrt(intervals / variance)), axis=0)
 
 
-def physical_tails(*, returns: Any, continuous_variance: Any, **settings: Any) -> xr.Dataset:
-    """Generalized Pareto tails of intraday jumps, and their intensity, by GMM (Raczko 2015, Appendix D).
+@public(PhysicalTails)
+def physical_tails(
+    *,
+    returns: Data,
+    continuous_variance: Data,
+    jump_threshold: float = 0.006,
+    horizon: int = 10,
+    max_gap: int = 14,
+    left: float = 0.9,
+    right: float = 1.1,
+    jump_sizes: Sequence[float] = JUMP_SIZES,
+    level: float = 0.95,
+    refit: Refit = "always",
+) -> xr.Dataset:
+    """Generalized Pareto tails of intraday jumps, and their intensity, by GMM.
 
     On each side, intensity_t = max(0, intercept + slope x the annualised continuous variance of the last
     `horizon` days).
@@ -139,10 +155,24 @@ def physical_tails(*, returns: Any, continuous_variance: Any, **settings: Any) -
         returns: Intraday log returns by date, market and interval, padded with NaN; or a frame, long or with a
             column for each interval.
         continuous_variance: Their truncated daily variance, by date and market.
-        **settings: `jump_threshold` (0.006), the absolute log return beyond which a return is a jump; `horizon`
-            (10); `max_gap` (14); and `left`, `right`, `jump_sizes`, `level` and `refit`, as in `risk_neutral_tails`.
+        jump_threshold: An intraday log return of more than this size is a jump.
+        horizon: The trailing trading days whose mean continuous variance sets the intensity.
+        max_gap: Days between neighbouring rows beyond which a trailing window is flagged.
+        left: Tail variance counts the falls to less than this multiple of the price.
+        right: It counts the rises to more than this multiple.
+        jump_sizes: The relative price changes in the table of intensities: -0.1 is a fall of 10%.
+        level: The coverage of the confidence intervals.
+        refit: With a period, the sample ends with the last complete one. Later days are priced with its parameters
+            and flagged `after_last_fit`.
+
+    Returns:
+        A Dataset of the parameters and the daily intensities, which `vs.extend` can continue over later days.
+
+    References:
+        Raczko (2015), Appendix D. The standard errors are those of Lazarus, Lewis, Stock and Watson (2018).
 
     Example:
-        >>> vs.physical_tails(returns=returns, continuous_variance=cv, jump_threshold=0.003)["physical_shape"]
+        >>> data = vs.simulate.tail_markets(1000, ["US"])
+        >>> shape = vs.physical_tails(returns=data["returns"], continuous_variance=data["variance"])["physical_shape"]
     """
-    return PhysicalTails(**settings).run(returns=returns, continuous_variance=continuous_variance)
+    return PhysicalTails.call(locals())

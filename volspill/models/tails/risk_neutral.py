@@ -1,19 +1,20 @@
 """`vs.risk_neutral_tails`: the jump tails that deep out-of-the-money options price."""
 
-from collections.abc import Iterator
-from typing import Any, ClassVar
+from collections.abc import Iterator, Sequence
+from typing import ClassVar
 
 import numpy as np
 import xarray as xr
 
 from volspill.kernels.status import NO_DATA
-from volspill.models.data.panel import markets_of
+from volspill.models.data.panel import Data, markets_of
 from volspill.models.figures import Drawing, by_market
-from volspill.models.method import Role
+from volspill.models.method import Refit, Role
 from volspill.models.results import Variable, status_variable
 from volspill.models.tails.method import (
     BY_SIDE,
     DAILY,
+    JUMP_SIZES,
     TailMethod,
     Values,
     declare_parameters,
@@ -22,6 +23,7 @@ from volspill.models.tails.method import (
 )
 from volspill.models.tails.moments import fit_option_tail
 from volspill.models.tails.pareto import ParetoTail, jump_size
+from volspill.public import public
 
 PARAMETERS = {
     "risk_neutral_shape": ("1", "generalized Pareto shape of risk-neutral jumps"),
@@ -48,6 +50,7 @@ class RiskNeutralTails(TailMethod):
     series: ClassVar[tuple[str, ...]] = ("tail_measure",)
     inputs = dict.fromkeys(series, Role())
     variables = VARIABLES
+    headline: ClassVar[str | tuple[str, ...]] = "risk_neutral_intensity"
 
     @classmethod
     def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
@@ -90,19 +93,40 @@ def _tails(fit: Values, levels: np.ndarray) -> list[list[ParetoTail]]:
     return pareto_tails(fit["risk_neutral_shape"], fit["risk_neutral_scale"], jump_size(levels).min(axis=1))
 
 
-def risk_neutral_tails(tail_measure: Any, **settings: Any) -> xr.Dataset:
-    """Generalized Pareto jump tails from option prices, by GMM (Raczko 2015, Appendix B), and daily intensities.
+@public(RiskNeutralTails)
+def risk_neutral_tails(
+    tail_measure: Data,
+    *,
+    left: float = 0.9,
+    right: float = 1.1,
+    jump_sizes: Sequence[float] = JUMP_SIZES,
+    level: float = 0.95,
+    refit: Refit = "always",
+) -> xr.Dataset:
+    """Generalized Pareto jump tails from option prices, by GMM, and their daily intensities.
 
-    On each side, the shape, scale and mean intensity are those that give the mean tail measure at all three
-    moneyness levels.
+    On each side, jumps that multiply or divide the price by more than y arrive at the rate
+    intensity_t (1 + shape (y - u) / scale)^(-1 / shape), where u is set by the innermost moneyness. The shape, scale
+    and mean intensity are those that give the mean tail measure at all three moneyness levels.
 
     Args:
-        tail_measure: By date, market and moneyness, as `option_tails` gives it; or a frame, long or with a
+        tail_measure: By date, market and moneyness, as `vs.option_tails` gives it; or a frame, long or with a
             column for each moneyness.
-        **settings: `left` (0.9) and `right` (1.1), the price ratios beyond which tail variance is counted;
-            `jump_sizes`, the rows of the table of intensities; `level` (0.95); `refit` ("always").
+        left: Tail variance counts the falls to less than this multiple of the price.
+        right: It counts the rises to more than this multiple.
+        jump_sizes: The relative price changes in the table of intensities: -0.1 is a fall of 10%.
+        level: The coverage of the confidence intervals.
+        refit: With a period, the sample ends with the last complete one. Later days are priced with its parameters
+            and flagged `after_last_fit`.
+
+    Returns:
+        A Dataset of the parameters and the daily intensities, which `vs.extend` can continue over later days.
+
+    References:
+        Raczko (2015), Appendix B. The standard errors are those of Lazarus, Lewis, Stock and Watson (2018).
 
     Example:
-        >>> vs.risk_neutral_tails(vs.option_tails("options/*.csv", rate=0.02))["risk_neutral_jumps_beyond"]
+        >>> fit = vs.risk_neutral_tails(vs.simulate.tail_markets(250, ["US"])["tail_measure"])
+        >>> crashes_a_year = fit["risk_neutral_jumps_beyond"].sel(jump_size=-0.1)
     """
-    return RiskNeutralTails(**settings).run(tail_measure=tail_measure)
+    return RiskNeutralTails.call(locals())
