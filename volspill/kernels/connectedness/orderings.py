@@ -35,39 +35,54 @@ class Lattice(NamedTuple):
     cells: Array  # (2, cell)
 
 
-@kernel
-def all_orderings(phi: Array, covariance: Array, weights: Array, paths: Paths) -> tuple[Array, Array, Array]:
-    """Decompose each window under every ordering. `weights` (window, receiver) turn variances into shares.
+class Extremes(NamedTuple):
+    """What all the orderings of each window come to. A window with NaN weights is left as NaN."""
 
-    Returns the mean, least and greatest tables (3, window, source, receiver); the least, median and greatest
-    totals (3, window); and each variable's position, from 1, in the orderings that give the least and the
-    greatest total (2, window, n). A window with NaN weights is left as NaN.
-    """
+    tables: Array  # (3, window, source, receiver): the mean, least and greatest share
+    totals: Array  # (3, window): the least, median and greatest total
+    positions: Array  # (2, window, n): each variable's place, from 1, in the orderings with the least and the greatest
+
+
+def allocate(phi: Array, paths: Paths) -> tuple[Lattice, Extremes, int]:
+    """The scratch space and the result for `phi` (window, h, n, n), and the steps that `all_orderings` must take."""
     windows, horizon, n, _ = phi.shape
-    tables = np.full((3, windows, n, n), np.nan)
-    totals = np.full((3, windows), np.nan)
-    positions = np.full((2, windows, n), np.nan)
     lanes = 16 if windows >= 8 and n <= 12 else 1
     lattice = Lattice(
         np.zeros((n, n, 1 + horizon, n * lanes)),
         np.empty((3, n, n * lanes)),
         np.empty((2, 1 << n, lanes)),
         np.zeros((2, 1 << n, lanes), np.int8),
-        np.empty((paths.edges.shape[0], lanes)),
+        np.empty((len(paths.edges), lanes)),
         np.zeros((2, n * lanes)),
     )
+    found = Extremes(*(np.full(shape, np.nan) for shape in ((3, windows, n, n), (3, windows), (2, windows, n))))
+    return lattice, found, -(-windows // lanes) * ((1 << n) - 1)
+
+
+@kernel
+def all_orderings(
+    phi: Array, covariance: Array, weights: Array, paths: Paths, lattice: Lattice, found: Extremes, steps: Any
+) -> None:
+    """Decompose each window under every ordering. `weights` (window, receiver) turn variances into shares.
+
+    A step is one subset of the windows that are in the lanes. A kernel cannot be interrupted, so each call takes
+    only the `steps` (first, stop), and goes on from where the last one left the `lattice`.
+    """
+    windows, _, n, _ = phi.shape
+    lanes, subsets = lattice.own.shape[1], (1 << n) - 1
     sums = np.empty(paths.slots.shape[0])
-    for first in range(0, windows, lanes):
-        stop = min(first + lanes, windows)
-        for w in range(first, stop):
-            _start(phi[w], covariance[w], weights[w], lattice.columns[0], w - first)
-        _sweep(lattice, paths.edges)
-        for w in range(first, stop):
-            if np.isfinite(weights[w].sum()):
-                _path_sums(lattice.own, w - first, paths.slots, sums)
-                totals[1, w] = _median(sums)
-                _read_lane(lattice, w - first, tables[:, w], totals[:, w], positions[:, w])
-    return tables, totals, positions
+    for turn in range(steps[0] // subsets, (steps[1] - 1) // subsets + 1):
+        first, stop = max(steps[0] - turn * subsets, 0), min(steps[1] - turn * subsets, subsets)
+        members = range(turn * lanes, min((turn + 1) * lanes, windows))
+        if first == 0:
+            for w in members:
+                _start(phi[w], covariance[w], weights[w], lattice.columns[0], w % lanes)
+        _sweep(lattice, paths.edges, first, stop)
+        for w in members:
+            if stop == subsets and np.isfinite(weights[w].sum()):
+                _path_sums(lattice.own, w % lanes, paths.slots, sums)
+                found.totals[1, w] = _median(sums)
+                _read_lane(lattice, w % lanes, found.tables[:, w], found.totals[:, w], found.positions[:, w])
 
 
 @kernel
@@ -86,20 +101,25 @@ def _start(phi: Array, covariance: Array, weights: Array, columns: Array, lane: 
 
 
 @kernel
-def _sweep(lattice: Lattice, edges: Array) -> None:
-    """Visit the subsets in counting order, which puts each after all of its own subsets."""
+def _sweep(lattice: Lattice, edges: Array, first: int, stop: int) -> None:
+    """Visit the subsets first..stop - 1 in counting order, which puts each after all of its own subsets."""
     columns, tables, paths, last, own, cells = lattice
     n, _, blocks, width = columns.shape
     lanes = width // n
     chance = np.full(n, 1.0 / n)  # that a given set of each size is exactly what precedes k
     for size in range(1, n):
         chance[size] = chance[size - 1] * size / (n - size)
-    tables[0], tables[1], tables[2] = 0.0, np.inf, -np.inf
-    paths[0], paths[1] = -np.inf, np.inf
-    paths[:, 0] = 0.0
+    if first == 0:
+        tables[0], tables[1], tables[2] = 0.0, np.inf, -np.inf
+        paths[0], paths[1] = -np.inf, np.inf
+        paths[:, 0] = 0.0
     factor, shares = cells[0], cells[1]
     slot = size = added = 0
-    for subset in range((1 << n) - 1):
+    while 0 <= edges[slot] < first * n:
+        slot += 1
+    for k in range(n):
+        size += max(first - 1, 0) >> k & 1
+    for subset in range(first, stop):
         if subset:
             # Without its lowest member, this subset is the last one seen of the size below.
             added = 0

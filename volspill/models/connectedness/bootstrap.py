@@ -25,7 +25,21 @@ _ENDINGS = {
 
 
 class Bootstrap(Settings):
-    """`draws` resamples of each window, in runs of `block` rows, for bands that hold the truth with chance `level`."""
+    """The settings of the block bootstrap behind the confidence bands of `vs.connectedness`.
+
+    With bias = the mean of the draws less the estimate, the corrected value is the estimate less the bias, and the
+    limits are the draws' quantiles less twice the bias.
+
+    Args:
+        draws: The number of resamples of each window.
+        level: The coverage of the equal-tailed bands, which hold date by date.
+        block: The rows that are drawn together. By default the cube root of the rows, and at wavelet scale j at
+            least 2^(j+1).
+
+    Example:
+        >>> result = vs.connectedness(vs.simulate.daily_markets(300)["iv"], bootstrap=vs.Bootstrap(200, level=0.95))
+        >>> limits = result[["total_lower", "total_upper"]]
+    """
 
     draws: int = Field(default=500, ge=20, le=100_000, kw_only=False)
     level: float = Field(default=0.9, gt=0, lt=1, kw_only=False)

@@ -1,23 +1,24 @@
 """Working through the windows in batches, and through the bootstrap's draws in parts, on one thread or several."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple, TypeVar
+from collections.abc import Generator, Sequence
+from contextlib import closing
+from typing import NamedTuple
 
 import numpy as np
 
 from volspill.kernels.jit import Array
 from volspill.kernels.status import TOO_FEW_OBSERVATIONS
 from volspill.models.connectedness.bootstrap import Bootstrap, draw_shares
+from volspill.models.connectedness.identification import table_seconds
 from volspill.models.connectedness.model import Model, Representation, Windows
 from volspill.models.connectedness.tabulation import Tabulation
+from volspill.models.connectedness.threads import in_threads
+from volspill.progress import tracked
 
 MOST_THREADS = 256
 _BATCH_NUMBERS = 100_000  # in the largest array of one batch of windows, to stay within the CPU's cache
 _MOST_BATCH_NUMBERS = 2_000_000  # past which batches shrink below the 16 windows that the kernels prefer
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
+_BATCH_SECONDS = 0.5  # past which they shrink too, since Ctrl-C may have to wait for a batch
 
 
 class Computation(NamedTuple):
@@ -34,16 +35,20 @@ class Computation(NamedTuple):
         n = windows.values.shape[1]
         numbers = max(self.horizon * n * n, self.model.working_numbers(windows.length, n))
         size = max(1, min(16, _MOST_BATCH_NUMBERS // numbers), _BATCH_NUMBERS // numbers)
-        count = len(windows.ends)
+        seconds = self.model.seconds(windows.length, n) + table_seconds(self.tabulation.identification, n, self.horizon)
+        size, count = min(size, 1 + int(_BATCH_SECONDS / seconds)), len(windows.ends)
         batches = [windows._replace(ends=windows.ends[first : first + size]) for first in range(0, count, size)]
 
         def tabulate(fit: Representation) -> dict[str, Array]:
             return self.tabulation.tables(fit) | fit.extras
 
         if self.model.starting_rows():
-            results = map(tabulate, self.model.represent_in_turn(batches, self.horizon))
-            return _gather(results, len(batches[0].ends), count)
-        fitted = self._map(lambda batch: tabulate(self.model.represent(batch, self.horizon)), batches)
+            fits = tracked(self.model.represent_in_turn(batches, self.horizon), len(batches))
+            fitted = (tabulate(fit) for fit in fits)
+        else:
+            fitted = in_threads(
+                lambda batch: tabulate(self.model.represent(batch, self.horizon)), batches, self.threads
+            )
         return _gather(fitted, len(batches[0].ends), count)
 
     def parts(self, window: Windows, bootstrap: Bootstrap) -> list[tuple[int, int]]:
@@ -54,7 +59,9 @@ class Computation(NamedTuple):
     def draws(self, window: Windows, bootstrap: Bootstrap, parts: Sequence[tuple[int, int]]) -> Array:
         """The bootstrap tables (draw, table, n, n) of a batch of one window."""
         resampler, day = self.model.resampler(window, self.horizon, bootstrap.block), int(window.days[window.ends[0]])
-        drawn = self._map(lambda part: draw_shares(resampler, self.tabulation, self.seed, day, part), parts)
+        drawn = in_threads(
+            lambda part: draw_shares(resampler, self.tabulation, self.seed, day, part), parts, self.threads
+        )
         return np.concatenate(list(drawn))
 
     def limits(
@@ -73,25 +80,19 @@ class Computation(NamedTuple):
                 drawn = inner.draws(window, bootstrap, self.parts(window, bootstrap))
             return bootstrap.limits(shares[place], drawn, self.tabulation)
 
-        limits = _gather(self._map(of_window, range(count)), 1, count)
+        limits = _gather(in_threads(of_window, range(count), self.threads), 1, count)
         tables["status"][np.isnan(limits["total_lower"]) & ~np.isnan(tables["share"][:, 0, 0])] |= TOO_FEW_OBSERVATIONS
         return limits
 
-    def _map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-        if self.threads == 1 or len(items) == 1:
-            yield from map(function, items)
-            return
-        with ThreadPoolExecutor(self.threads) as pool:
-            yield from pool.map(function, items)
 
-
-def _gather(batches: Iterable[dict[str, Array]], size: int, count: int) -> dict[str, Array]:
+def _gather(batches: Generator[dict[str, Array]], size: int, count: int) -> dict[str, Array]:
     """Join batches of `size` windows, `count` windows in all, without holding them all as well."""
     joined: dict[str, Array] = {}
-    for number, batch in enumerate(batches):
-        for name, array in batch.items():
-            if not number:
-                joined[name] = np.empty((len(array) // size * count, *array.shape[1:]), array.dtype)
-            first = number * size * (len(joined[name]) // count)
-            joined[name][first : first + len(array)] = array
+    with closing(batches):
+        for number, batch in enumerate(batches):
+            for name, array in batch.items():
+                if not number:
+                    joined[name] = np.empty((len(array) // size * count, *array.shape[1:]), array.dtype)
+                first = number * size * (len(joined[name]) // count)
+                joined[name][first : first + len(array)] = array
     return joined

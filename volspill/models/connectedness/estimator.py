@@ -17,14 +17,17 @@ from volspill.models.connectedness import indices
 from volspill.models.connectedness.bands import LONGEST_HORIZON, band_names, check_resolution, parse_cuts
 from volspill.models.connectedness.bootstrap import MOST_SHARES, Bootstrap, limit_variables, parse_bootstrap
 from volspill.models.connectedness.computation import MOST_THREADS, Computation
-from volspill.models.connectedness.display import spillover_figures, spillover_tables
+from volspill.models.connectedness.display import as_printed, spillover_figures, spillover_tables
 from volspill.models.connectedness.identification import Identification
 from volspill.models.connectedness.indices import Groups, group_membership
+from volspill.models.connectedness.kinds.fivar import FIVAR
 from volspill.models.connectedness.kinds.var import VAR
 from volspill.models.connectedness.model import Model, Windows, parse_model
+from volspill.models.connectedness.penalised import Penalised
 from volspill.models.connectedness.tabulation import Tabulation
 from volspill.models.data.market_order import check_order
 from volspill.models.data.panel import (
+    Data,
     align,
     as_panel,
     day_numbers,
@@ -38,10 +41,20 @@ from volspill.models.data.panel import (
 )
 from volspill.models.figures import Drawing
 from volspill.models.method import Inputs, Method, Recursive, Timing, WholeSample, Windowed
-from volspill.models.results import status_variable
+from volspill.models.results import inherit, inherited, status_variable
+from volspill.models.tables import long_table
+from volspill.progress import tracked
+from volspill.public import public
 
-VARIABLES = identifications.VARIABLES | indices.VARIABLES | frequency_bands.VARIABLES | {"status": status_variable()}
-VARIABLES |= limit_variables(VARIABLES)
+_INDICES = indices.VARIABLES | frequency_bands.VARIABLES
+VARIABLES = {
+    **identifications.VARIABLES,
+    **_INDICES,
+    "status": status_variable(),
+    **FIVAR.variables,
+    **Penalised.variables,
+}
+VARIABLES |= limit_variables({"share": VARIABLES["share"]} | _INDICES)
 
 
 class Connectedness(Method):
@@ -112,9 +125,15 @@ class Connectedness(Method):
     def compute(self, data: xr.Dataset, rows: Array) -> xr.Dataset:
         return self._result(data["series"], rows)
 
+    def run(self, **inputs: Any) -> xr.Dataset:
+        """In one process a full sample is not split into `parts`, each of which would check and fit it again."""
+        if self.span:
+            return super().run(**inputs)
+        return inherit(self._result(self.prepared(inputs)[""]["series"]), inherited(*inputs.values()))
+
     def parts(self, sample: xr.Dataset) -> list[Any]:
-        """A bootstrap's draws are split, unless threads are to share them."""
-        if not self.bootstrap or self.threads > 1:
+        """A study spreads a bootstrap's draws over its workers."""
+        if not self.bootstrap:
             return [0]
         series = sample["series"]
         return self.computation(markets_of(series)).parts(self.windows(series), self.bootstrap)
@@ -178,7 +197,8 @@ class Connectedness(Method):
         group_names, membership = group_membership(self.groups, markets) if self.groups else ([], None)
         computation = self.computation(markets, membership)
 
-        values = computation.tables(windows)
+        # The estimates take as much of the progress bar as one draw does.
+        (values,) = map(computation.tables, tracked([windows], 1 + (self.bootstrap.draws if self.bootstrap else 0)))
         limits = computation.limits(windows, values, self.bootstrap, draws) if self.bootstrap else {}
         values |= computation.tabulation.indices(values["share"]) | limits
         gaps = spans_gap(dates, windows.ends - windows.length + 1, windows.ends, panel.attrs["max_gap"])
@@ -205,8 +225,7 @@ class Connectedness(Method):
         draws = self.bootstrap.draws / (1 if self.span else len(self.parts(data))) if self.bootstrap else 0
         horizon = self.horizon if self.model.uses_horizon else 1
         tables = len(axis[1]) if (axis := self.model.axis()) else 1
-        columns = markets * (2 ** (markets - 1) if self.identification == "all_orderings" else markets)
-        tabulating = 1e-9 * tables * columns * markets * (horizon + 5)
+        tabulating = tables * identifications.table_seconds(self.identification, markets, horizon)
         return (
             self.model.seconds(rows, markets)
             + draws * self.model.draw_seconds(rows, markets)
@@ -223,15 +242,20 @@ class Connectedness(Method):
 
     @classmethod
     def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
-        return spillover_tables(result)
+        yield from spillover_tables(result)
+        headings = {"lags": "lags", "d": "d", "penalty": "penalty", "degrees_of_freedom": "degrees of freedom"}
+        if headings.keys() & result.keys():
+            when, last = as_printed(result)
+            yield long_table(last, headings, f"Parameters of the model, {when}")
 
     @classmethod
     def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
         return spillover_figures(result)
 
 
+@public(Connectedness)
 def connectedness(
-    data: Any,
+    data: Data,
     model: Model | Mapping[str, Any] | str | None = None,
     *,
     identification: Identification = "generalized",
@@ -239,7 +263,7 @@ def connectedness(
     window: int | None = None,
     order: Sequence[str] | None = None,
     groups: Groups | None = None,
-    bands: Sequence[float] | None = None,
+    bands: float | Sequence[float] | None = None,
     bootstrap: Bootstrap | Mapping[str, Any] | int | None = None,
     max_gap: int | None = None,
     seed: int = 0,
@@ -253,22 +277,34 @@ def connectedness(
     Args:
         data: Series by date and market. Dates that some market lacks are dropped, with a warning.
         model: `vs.VAR(lags=2)` by default; or `vs.Wavelet`, `vs.FIVAR`, `vs.TVPVAR`, `vs.QuantileVAR`,
-            `vs.RidgeVAR` or `vs.ElasticNetVAR`.
+            `vs.RidgeVAR` or `vs.ElasticNetVAR`. Its kind, as in "fivar", or a dict, as in
+            `{"kind": "var", "lags": 4}`, will also do.
         identification: "generalized", "cholesky", or "all_orderings", which gives the mean over every
-            Cholesky ordering and the exact range.
-        horizon: Forecast steps.
+            Cholesky ordering and the exact range, for at most 24 markets. Its time doubles with each market.
+        horizon: The number of forecast steps.
         window: Rows in each rolling window, lags included, dated at its last. None is the full sample.
         order: The Cholesky order; by default that of the columns.
         groups: `{market: group}` or `{group: [markets]}`, for sums within and between groups.
         bands: Periods, in rows, at which to cut each table into frequency bands (Barunik and Krehlik), as in
             `[5, 20]`. The horizon must be longer than the last.
-        bootstrap: A number of draws, or `{"draws": 500, "level": 0.9, "block": None}`, for bias-corrected
-            confidence bands on a VAR, FIVAR or wavelet result.
+        bootstrap: A number of draws, a `vs.Bootstrap` or a dict of its settings, for bias-corrected confidence
+            bands on a VAR, FIVAR or wavelet result.
         max_gap: Days between neighbouring rows beyond which a window is flagged; 14 for daily data.
         seed: For the bootstrap, and for the orderings sampled for the median beyond nine markets.
         threads: How many threads share the windows or the draws. The result does not depend on it.
 
+    Returns:
+        A Dataset, which `vs.spillover_table` prints as the papers do. Before a variable's own dimensions come
+        `date`, then `scale` or `quantile`, then `band`, where those apply. The variables of orderings, groups,
+        frequency bands and the bootstrap are there if they were asked for, and the last four if the model has them.
+
+    References:
+        Diebold and Yilmaz (2009, 2012). The generalized decomposition is that of Pesaran and Shin (1998), and the
+        frequency bands are those of Barunik and Krehlik (2018).
+
     Example:
-        >>> vs.connectedness(data, vs.VAR(lags=4), horizon=10, window=200)["total"]
+        >>> data = vs.transform(vs.simulate.daily_markets(400)["rv"], "log")
+        >>> table = vs.spillover_table(vs.connectedness(data, vs.VAR(lags=4)))
+        >>> index = vs.connectedness(data, vs.VAR(lags=2), horizon=10, window=200)["total"]
     """
     return Connectedness.call(locals() | {"model": model or VAR()})

@@ -8,8 +8,9 @@ import numpy as np
 
 from volspill.errors import InputError
 from volspill.kernels.connectedness.decomposition import cholesky_impacts, contributions, generalized_impacts
-from volspill.kernels.connectedness.orderings import Paths, all_orderings
+from volspill.kernels.connectedness.orderings import Paths, all_orderings, allocate
 from volspill.kernels.jit import Array
+from volspill.models.connectedness.threads import stoppable
 from volspill.models.inference.seeding import random_stream
 from volspill.models.results import Variable
 
@@ -18,6 +19,7 @@ Identification = Literal["generalized", "cholesky", "all_orderings"]
 MOST_ORDERED_MARKETS = 24  # time and memory double with each market
 MOST_ENUMERATED_MARKETS = 9
 SAMPLED_ORDERINGS = 10_000
+_PRODUCTS_A_CALL = 200_000_000  # of the kernel, which then returns within about a tenth of a second
 
 _TABLE = ("receiver", "source")
 VARIABLES = {
@@ -38,6 +40,12 @@ def check_orderings(markets: int) -> None:
             f"All orderings can be computed for at most {MOST_ORDERED_MARKETS} markets, not {markets}: the work "
             'doubles with each. Use fewer markets, or identification = "generalized".'
         )
+
+
+def table_seconds(identification: Identification, markets: int, horizon: int) -> float:
+    """The rough cost of identifying one table."""
+    columns = markets * (2 ** (markets - 1) if identification == "all_orderings" else markets)
+    return 1e-9 * columns * markets * (horizon + 5)
 
 
 def impact_matrices(covariance: Array, identification: Identification, order: Array | None = None) -> Array:
@@ -73,7 +81,12 @@ def identify(
 
 def over_orderings(phi: Array, covariance: Array, weights: Array, seed: int | None) -> dict[str, Array]:
     """The `VARIABLES`, where `weights` (batch, receiver) turn a variance into a share. No `seed`, no true median."""
-    tables, totals, positions = all_orderings(phi, covariance, weights, _median_paths(phi.shape[-1], seed))
+    paths = _median_paths(phi.shape[-1], seed)
+    lattice, found, steps = allocate(phi, paths)
+    size = max(1, _PRODUCTS_A_CALL // lattice.columns[0].size)
+    for first in stoppable(range(0, steps, size)):
+        all_orderings(phi, covariance, weights, paths, lattice, found, (first, min(first + size, steps)))
+    tables, totals, positions = found
     return {
         **dict(zip(("share", "share_min", "share_max"), tables.swapaxes(2, 3), strict=True)),
         **dict(zip(("total_min", "total_median", "total_max"), totals, strict=True)),

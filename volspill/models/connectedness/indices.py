@@ -8,7 +8,7 @@ from volspill.errors import InputError, suggest
 from volspill.kernels.jit import Array
 from volspill.models.results import Variable
 
-Groups = Mapping[str, str | Sequence[str]]
+Groups = Mapping[str, str] | Mapping[str, Sequence[str]]  # each market's group, or each group's markets
 
 VARIABLES = {
     "total": Variable((), "percent", "total connectedness"),

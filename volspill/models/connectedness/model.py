@@ -15,22 +15,46 @@ from volspill.settings import Settings
 
 
 class Windows(NamedTuple):
-    """A batch of windows over one aligned panel."""
+    """The batch of windows that a `vs.Model` is asked to fit, all within one aligned panel.
 
-    values: Array  # (row, market)
-    days: Array  # (row): each row's day number
-    ends: Array  # (window): the last row of each, rising
-    length: int  # rows in each, lags included
+    Args:
+        values: The panel, as (row, market).
+        days: Each row's day number.
+        ends: The last row of each window, rising.
+        length: The rows in each window, lags included.
+
+    Example:
+        >>> import numpy as np
+        >>> values = vs.simulate.daily_markets(100)["iv"].to_numpy()
+        >>> windows = vs.Windows(values, days=np.arange(100), ends=np.array([98, 99]), length=50)
+        >>> samples = [windows.values[end - windows.length + 1 : end + 1] for end in windows.ends]
+    """
+
+    values: Array
+    days: Array
+    ends: Array
+    length: int
 
 
 @dataclass
 class Representation:
-    """A model's moving-average form. The batch axis runs over windows and, within each, over `Model.axis`."""
+    """A model's moving-average form. The batch axis runs over windows and, within each, over `Model.axis`.
 
-    phi: Array  # (batch, h, receiver, source)
-    covariance: Array  # (batch, n, n); NaN where there is no fit
-    status: Array  # (batch)
-    extras: dict[str, Array] = field(default_factory=dict)  # (batch, ...), declared in `Model.variables`
+    Args:
+        phi: The moving-average matrices, as (batch, h, receiver, source).
+        covariance: The shocks' covariance, as (batch, market, market). NaN where there is no fit.
+        status: The flags of each fit, as (batch). 0 if it is sound.
+        extras: Further arrays (batch, ...) for the result, which `Model.variables` declares.
+
+    Example:
+        >>> import numpy as np
+        >>> white_noise = vs.Representation(np.eye(2)[None, None], np.eye(2)[None], np.zeros(1, int))
+    """
+
+    phi: Array
+    covariance: Array
+    status: Array
+    extras: dict[str, Array] = field(default_factory=dict)
 
 
 # Fits to a number of bootstrap draws of one window, which take the place of windows on the batch axis.
@@ -38,7 +62,31 @@ Resampler = Callable[[np.random.Generator, int], Representation]
 
 
 class Model(Settings):
-    """A model gives moving-average matrices and a shock covariance."""
+    """The base of the models of `vs.connectedness`, which give moving-average matrices and a shock covariance.
+
+    A subclass has a default for `kind`, its settings as further fields, and `check_rows`, `seconds` and `represent`.
+    Every identification then works with it. After `vs.register` a study can name it.
+
+    Example:
+        >>> import numpy as np
+        >>> class WhiteNoise(vs.Model):
+        ...     kind: str = "white_noise"
+        ...
+        ...     def check_rows(self, rows, markets):
+        ...         if rows <= markets:
+        ...             raise vs.InputError("A window needs more rows than markets.")
+        ...
+        ...     def seconds(self, rows, markets):
+        ...         return 1e-4
+        ...
+        ...     def represent(self, windows, horizon):
+        ...         samples = [windows.values[end - windows.length + 1 : end + 1] for end in windows.ends]
+        ...         covariance = np.array([np.cov(sample.T) for sample in samples])
+        ...         phi = np.zeros((len(samples), horizon, *covariance.shape[1:]))
+        ...         phi[:, 0] = np.eye(covariance.shape[1])
+        ...         return vs.Representation(phi, covariance, np.zeros(len(samples), int))
+        >>> result = vs.connectedness(vs.simulate.daily_markets(100)["iv"], WhiteNoise(), window=60)
+    """
 
     kind: str
     family: ClassVar[str] = "model"

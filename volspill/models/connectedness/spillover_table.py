@@ -1,6 +1,6 @@
 """The spillover table of Diebold and Yilmaz, with its margins."""
 
-from typing import Any
+import datetime
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,29 @@ from volspill.errors import InputError
 from volspill.models.data.panel import markets_of, show_date
 
 
-def spillover_table(result: xr.Dataset | xr.DataTree, date: Any = None, **labels: Any) -> pd.DataFrame:
+def spillover_table(
+    result: xr.Dataset | xr.DataTree,
+    date: str | datetime.date | np.datetime64 | int | None = None,
+    **labels: str | float | list[str] | list[int] | list[float],
+) -> pd.DataFrame:
     """A `vs.connectedness` result as a table, in percent: rows receive and columns send.
 
     The FROM column and the TO and NET rows are plain sums, and the corner of TO and FROM is the total.
-    A rolling result is shown as of `date`, by default its last. `labels` pick one table, as in `scale=1`;
-    without them the tables are stacked. `attrs["title"]` says which table it is.
+
+    Args:
+        result: A result of `vs.connectedness` or `vs.tvp_svar`, or such a step of a store.
+        date: A dated result is shown as of this date, by default its last. For rows without dates, a row's number.
+        **labels: Pick one of several tables, as in `scale=1` or `band="over 20"`. Without them the tables are stacked.
+
+    Returns:
+        A pandas frame, whose `attrs["title"]` says which table it is.
+
+    References:
+        Diebold and Yilmaz (2009, 2012).
 
     Example:
-        >>> vs.spillover_table(vs.connectedness(data, vs.VAR(lags=4))).round(1)
+        >>> data = vs.simulate.daily_markets(400)["iv"]
+        >>> table = vs.spillover_table(vs.connectedness(data, window=200), date="2016-03-31").round(1)
     """
     data = result.to_dataset() if isinstance(result, xr.DataTree) else result
     if "share" not in data:

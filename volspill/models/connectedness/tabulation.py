@@ -12,6 +12,7 @@ from volspill.models.connectedness.bands import band_responses, summarise_band
 from volspill.models.connectedness.identification import Identification, identify, impact_matrices, over_orderings
 from volspill.models.connectedness.indices import summarise
 from volspill.models.connectedness.model import Representation
+from volspill.progress import tracked
 
 
 class Tabulation(NamedTuple):
@@ -43,7 +44,7 @@ class Tabulation(NamedTuple):
         parts = [contributions(phi, impacts) for phi in responses]
         weights = 100.0 / np.einsum("bwij->wi", parts)
         if self.identification == "all_orderings":
-            bands = [over_orderings(phi, fit.covariance, weights, self.seed) for phi in responses]
+            bands = [over_orderings(phi, fit.covariance, weights, self.seed) for phi in tracked(responses)]
         else:
             bands = [{"share": part * weights[:, :, None]} for part in parts]
         stacked = {name: np.stack([band[name] for band in bands], axis=1) for name in bands[0]}

@@ -11,10 +11,23 @@ from volspill.models.connectedness.penalised import Penalised, Shrunk
 
 
 class ElasticNetVAR(Penalised):
-    """Each equation minimises mean(e^2) / 2 + penalty (l1_ratio |b|_1 + (1 - l1_ratio) |b|^2 / 2).
+    """A sparse VAR by the elastic net, for more coefficients than the rows can bear.
 
-    Its variables are scaled to unit variance, and `l1_ratio=1` is the lasso. `penalty="bic"` or `"aic"` chooses
-    it for each equation and window, counting the non-zero slopes, of which there may be half as many as rows.
+    Each equation minimises mean(e^2) / 2 + penalty (l1_ratio |b|_1 + (1 - l1_ratio) |b|^2 / 2), with its variables
+    scaled to unit variance.
+
+    Args:
+        lags: The order of the VAR.
+        penalty: A number, or "bic" or "aic" to choose it for each equation and window. The criterion counts the
+            non-zero slopes, of which there may be half as many as rows.
+        l1_ratio: From 0.01 to 1, which is the lasso.
+
+    References:
+        Demirer, Diebold, Liu and Yilmaz (2018).
+
+    Example:
+        >>> data = vs.transform(vs.simulate.daily_markets(300)["rv"], "log")
+        >>> result = vs.connectedness(data, vs.ElasticNetVAR(lags=4, l1_ratio=1))
     """
 
     kind: Literal["elastic_net_var"] = "elastic_net_var"

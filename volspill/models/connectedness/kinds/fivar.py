@@ -1,8 +1,8 @@
 """The fractionally integrated VAR of Cipollini, Lo Cascio and Muzzioli (2014)."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, ClassVar, Literal, Self
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -29,11 +29,24 @@ _LONGEST_SLIDING_FILTER = 10_000
 
 
 class FIVAR(LeastSquares):
-    """A(L) D(L) y_t = c + e_t, where D(L) is diagonal with (1 - L)^d_i for market i (eq. 1).
+    """A fractionally integrated VAR, for series with long memory.
 
-    Each window is demeaned and differenced fractionally from its first row, and a VAR is fitted to the result.
-    `d` is one number, one for each market (a list, or by name), or None to estimate it within each window by
-    local Whittle on `bandwidth` frequencies, by default the square root of the rows. `lags` is as in `VAR`.
+    A(L) D(L) y_t = c + e_t, where D(L) is diagonal with (1 - L)^d_i for market i (eq. 1). Each window is demeaned
+    and differenced fractionally from its first row, and a VAR is fitted to the result.
+
+    Args:
+        lags: The order of A(L), or "bic" or "aic" to choose it within each window.
+        max_lags: The highest order that a criterion may choose.
+        d: One number, or one for each market: in their order, by name, or as a result of `vs.long_memory`. None
+            estimates it within each window by local Whittle.
+        bandwidth: The frequencies behind that estimate; by default the square root of the rows.
+
+    References:
+        Cipollini, Lo Cascio and Muzzioli (2014).
+
+    Example:
+        >>> data = vs.transform(vs.simulate.daily_markets(300)["rv"], "log")
+        >>> result = vs.connectedness(data, vs.FIVAR(lags=1, d=0.4))
     """
 
     kind: Literal["fivar"] = "fivar"
@@ -44,6 +57,24 @@ class FIVAR(LeastSquares):
         **LeastSquares.variables,
         "d": Variable(("market",), "1", "order of fractional integration"),
     }
+
+    if TYPE_CHECKING:  # d may be given in more forms than it is kept in
+
+        def __init__(
+            self,
+            lags: int | Literal["bic", "aic"] = 2,
+            *,
+            max_lags: int = 8,
+            d: float
+            | Sequence[float]
+            | Mapping[str, float]
+            | Array
+            | pd.Series
+            | xr.DataArray
+            | xr.Dataset
+            | None = None,
+            bandwidth: int | None = None,
+        ) -> None: ...
 
     @field_validator("d", mode="before")
     @classmethod

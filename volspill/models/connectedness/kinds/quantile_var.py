@@ -1,13 +1,15 @@
 """The quantile VAR of Chatziantoniou, Gabauer and Stenfors (2021)."""
 
 import math
-from typing import Any, Literal
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from pydantic import Field, PositiveInt, field_validator
 
 from volspill.errors import InputError
 from volspill.kernels.connectedness.quantile_regression import quantile_fits
+from volspill.kernels.jit import Array
 from volspill.models.connectedness.autoregression import check_var_rows, var_representation
 from volspill.models.connectedness.model import Model, Representation, Windows
 from volspill.models.connectedness.samples import (
@@ -21,17 +23,39 @@ from volspill.models.data.lags import lagged_columns
 
 
 class QuantileVAR(Model):
-    """A VAR whose equations are quantile regressions. A list of quantiles gives the result a `quantile` dimension.
+    """A VAR whose equations are quantile regressions, for spillovers in the tails.
 
-    Away from the median every residual has a large mean of the same sign. `residuals="centred"` takes it out, so
-    that the shocks' covariance is a covariance. `"uncentred"` leaves it in, as R's ConnectednessApproach does,
-    and then even independent series look strongly connected in the tails.
+    The conditional quantile of y_t is c + A_1 y_(t-1) + ... + A_p y_(t-p), with coefficients for each quantile.
+
+    Args:
+        lags: The order p.
+        quantile: One, or a list, which gives the result a `quantile` dimension.
+        residuals: Away from the median every residual has a large mean of the same sign. "centred" takes it out, so
+            that the shocks' covariance is a covariance. "uncentred" leaves it in, as R's ConnectednessApproach
+            does, and then even independent series look strongly connected in the tails.
+
+    References:
+        Chatziantoniou, Gabauer and Stenfors (2021).
+
+    Example:
+        >>> data = vs.transform(vs.simulate.daily_markets(300)["rv"], "log")
+        >>> result = vs.connectedness(data, vs.QuantileVAR(lags=1, quantile=[0.05, 0.5, 0.95]))
     """
 
     kind: Literal["quantile_var"] = "quantile_var"
     lags: PositiveInt = Field(default=2, kw_only=False)
     quantile: float | list[float] = 0.5
     residuals: Literal["centred", "uncentred"] = "centred"
+
+    if TYPE_CHECKING:  # quantiles may be given in more forms than they are kept in
+
+        def __init__(
+            self,
+            lags: int = 2,
+            *,
+            quantile: float | Sequence[float] | Array = 0.5,
+            residuals: Literal["centred", "uncentred"] = "centred",
+        ) -> None: ...
 
     @field_validator("quantile", mode="before")
     @classmethod

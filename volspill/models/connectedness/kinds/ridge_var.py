@@ -13,10 +13,21 @@ PENALTIES = np.logspace(4, -6, 81)
 
 
 class RidgeVAR(Penalised):
-    """Each equation minimises mean(e^2) + penalty |b|^2, with its variables scaled to unit variance.
+    """A VAR by ridge regression, for more coefficients than the rows can bear.
 
-    `penalty="gcv"` chooses it for each equation and window by generalized cross-validation (Golub, Heath and
-    Wahba 1979), among those that spend at most half the rows' degrees of freedom.
+    Each equation minimises mean(e^2) + penalty |b|^2, with its variables scaled to unit variance.
+
+    Args:
+        lags: The order of the VAR.
+        penalty: A number, or "gcv" to choose it for each equation and window by generalized cross-validation, among
+            those that spend at most half the rows' degrees of freedom.
+
+    References:
+        Hoerl and Kennard (1970). Generalized cross-validation is from Golub, Heath and Wahba (1979).
+
+    Example:
+        >>> data = vs.transform(vs.simulate.daily_markets(300)["rv"], "log")
+        >>> result = vs.connectedness(data, vs.RidgeVAR(lags=4))
     """
 
     kind: Literal["ridge_var"] = "ridge_var"

@@ -20,12 +20,26 @@ MOST_COEFFICIENTS = 2600  # their full covariance then takes 54 MB, and is rewri
 
 
 class TVPVAR(Model):
-    """y_t = c_t + A_1t y_(t-1) + ... + A_pt y_(t-p) + e_t, with c_t and A_t following random walks.
+    """A VAR with time-varying parameters, which gives a daily index without a window.
 
-    A Kalman filter starts from least squares on the first `prior_rows` rows and gives a table for the last of
-    those and for every later row. Each row divides the coefficients' covariance by `forgetting`, and moves the
-    shocks' covariance 1 - `decay` of the way to the square of its forecast error. `state_covariance="kronecker"`
-    gives all equations one gain, which makes it discounted least squares and lets it take 100 series and more.
+    y_t = c_t + A_1t y_(t-1) + ... + A_pt y_(t-p) + e_t, where c_t and A_t follow random walks. A Kalman filter with
+    forgetting factors estimates them, and uses no later row.
+
+    Args:
+        lags: The order p.
+        forgetting: Each row divides the coefficients' covariance by this, from 0.8 to 1.
+        decay: Each row moves the shocks' covariance 1 - `decay` of the way to the square of its forecast error.
+        prior_rows: The filter starts from least squares on these first rows, and gives a table for the last of
+            them and for every later row.
+        state_covariance: "kronecker" gives all equations one gain, which makes the filter discounted least squares
+            and lets it take 100 series and more.
+
+    References:
+        Antonakakis, Chatziantoniou and Gabauer (2020).
+
+    Example:
+        >>> data = vs.transform(vs.simulate.daily_markets(300)["rv"], "log")
+        >>> result = vs.connectedness(data, vs.TVPVAR(lags=1, prior_rows=100))
     """
 
     kind: Literal["tvpvar"] = "tvpvar"

@@ -11,10 +11,19 @@ from volspill.models.connectedness.samples import window_series
 
 
 class VAR(LeastSquares):
-    """y_t = c + A_1 y_(t-1) + ... + A_p y_(t-p) + e_t, by least squares.
+    """A vector autoregression, y_t = c + A_1 y_(t-1) + ... + A_p y_(t-p) + e_t, by least squares.
 
-    `lags` is p, or "bic" or "aic" to choose it from 1 to `max_lags` within each window. Orders are compared
-    on the same rows, and the chosen one is then fitted to the whole window.
+    Args:
+        lags: The order p, or "bic" or "aic" to choose it within each window. Orders are compared on the same rows,
+            and the chosen one is then fitted to the whole window.
+        max_lags: The highest order that a criterion may choose.
+
+    References:
+        Diebold and Yilmaz (2009, 2012).
+
+    Example:
+        >>> data = vs.transform(vs.simulate.daily_markets(300)["rv"], "log")
+        >>> result = vs.connectedness(data, vs.VAR(2), window=200)
     """
 
     kind: Literal["var"] = "var"

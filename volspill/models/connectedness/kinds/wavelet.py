@@ -29,11 +29,24 @@ SCALING_FILTERS = {
 
 
 class Wavelet(Model):
-    """One table for each scale j, from the covariance of the level-j MODWT coefficients (eq. 14).
+    """One table for each time scale, from the covariance of wavelet coefficients.
 
-    Scale j covers periods of 2^j to 2^(j+1) rows. Only coefficients that lie wholly within the window count,
-    and they are not demeaned. There is no forecast, so `horizon` plays no part. `normalize="pooled"` gives
-    eq. 15 as printed, which divides by the markets' summed variance and so depends on their units.
+    Scale j covers periods of 2^j to 2^(j+1) rows. Its covariance is the mean product of the level-j coefficients
+    of the maximal overlap discrete wavelet transform (MODWT) that lie wholly within the window, which are not
+    demeaned (eq. 14). There is no forecast, so `horizon` plays no part.
+
+    Args:
+        filter: Haar's filter, Daubechies' of length 4, or the least asymmetric one of length 8.
+        levels: The number of scales, at most 12.
+        normalize: "row" divides each row by its own sum. "pooled" gives eq. 15 as printed, which divides by the
+            markets' summed variance and so depends on their units.
+
+    References:
+        Cipollini, Lo Cascio and Muzzioli, on wavelet spillovers.
+
+    Example:
+        >>> data = vs.transform(vs.simulate.daily_markets(300)["rv"], "log")
+        >>> result = vs.connectedness(data, vs.Wavelet("haar", levels=3))
     """
 
     kind: Literal["wavelet"] = "wavelet"
