@@ -9,7 +9,6 @@ from volspill.kernels.status import AFTER_LAST_FIT, BAD_VALUE, LONG_GAP, NO_DATA
 from volspill.models.jumps import estimator
 from volspill.models.jumps.estimator import JumpDiffusion, extend_jump_diffusion, jump_diffusion
 from volspill.models.jumps.filtering import Filter
-from volspill.models.jumps.observations import observations
 from volspill.models.jumps.premia import CARRIED, PARAMETERS, month_coefficients
 from volspill.simulate.jumps import JumpTruth, jump_markets
 
@@ -81,7 +80,7 @@ def test_a_wild_day_gives_finite_results():
 
 
 def test_a_chain_keeps_few_draws_of_a_large_panel(monkeypatch):
-    sample, method = observations(SAMPLE.sel(market=["US"]), joint=True), JumpDiffusion(draws=220, burn_in=0)
+    sample, method = JumpDiffusion().prepared(SAMPLE.sel(market=["US"]))[""], JumpDiffusion(draws=220, burn_in=0)
     monkeypatch.setattr(estimator, "USUAL_BYTES", 110 * 20 * 2 * 100)
     assert method.fit(sample, (["US"], 0)).sizes["draw"] == 110
     monkeypatch.setattr(estimator, "MOST_BYTES", 1)
@@ -124,15 +123,15 @@ def test_a_filter_step_agrees_with_importance_sampling(implied):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"rv": 252 * SAMPLE["rv"]}, "rv: the median of US .* if annualised, by 252"),
-        ({"bv": SAMPLE["bv"] / 100}, "US: annualised, the median of bv .* not in matching units"),
+        ({"rv": 252 * SAMPLE["rv"]}, "realized_variance: the median of US .* if annualised, by 252"),
+        ({"bv": SAMPLE["bv"] / 100}, "US: annualised, the median of bipower_variation .* not in matching units"),
         ({"implied_variance": 100 * SAMPLE["implied_variance"] ** 0.5}, "give it as implied_volatility"),
         ({"implied_volatility": SAMPLE["rv"]}, "exactly one of"),
-        ({"bv": None}, "needs both rv and bv"),
-        ({"bv": SAMPLE["rv"]}, "US: rv is never above bv"),
-        ({"bv": -SAMPLE["bv"]}, "bv: US is -.* on 2015-01-05"),
+        ({"bv": None}, "needs both realized_variance and bipower_variation"),
+        ({"bv": SAMPLE["rv"]}, "US: realized_variance is never above bipower_variation"),
+        ({"bv": -SAMPLE["bv"]}, "bipower_variation: US is -.* on 2015-01-05"),
         ({"bv": SAMPLE["bv"][:59]}, "has 59 days"),
-        ({"bv": DATA["bv"][100:]}, "US has no date with rv, bv and implied"),
+        ({"bv": DATA["bv"][100:]}, "US has no date with realized variance, bipower variation and implied"),
         ({"bv": SAMPLE["bv"].to_numpy()}, "only row numbers"),
         ({"implied_variance": 0 * SAMPLE["rv"] + 0.04}, "implied: US is constant"),
         ({"priors": {"kapa": (3, 1)}}, 'Did you mean "kappa"'),
@@ -151,9 +150,9 @@ def test_too_many_markets_for_full_covariances():
 
 def test_swapped_series_and_a_market_without_bv_are_reported():
     with pytest.warns(DataWarning, match="swapped"):
-        observations(dict(SAMPLE) | {"bv": 1.2 * SAMPLE["rv"]}, joint=True)
+        JumpDiffusion().prepared(dict(SAMPLE) | {"bv": 1.2 * SAMPLE["rv"]})
     with pytest.warns(AlignmentWarning, match="Left out EU"):
-        observations(dict(SAMPLE) | {"bv": SAMPLE["bv"].where(SAMPLE["market"] == "US")}, joint=True)
+        JumpDiffusion().prepared(dict(SAMPLE) | {"bv": SAMPLE["bv"].where(SAMPLE["market"] == "US")})
 
 
 def test_extending_needs_the_whole_fit_and_its_last_day(fit):

@@ -32,7 +32,7 @@ def rv():
 
 def test_a_monthly_fit_equals_python_and_is_extended_until_the_next(tmp_path, rv, monkeypatch):
     study, calls, sample_part = write_study(tmp_path, STUDY), [], TVPSVAR.fit
-    monkeypatch.setattr(TVPSVAR, "fit", lambda *args: calls.append(args[2:]) or sample_part(*args))
+    monkeypatch.setattr(TVPSVAR, "fit", lambda *args: calls.append(args[2]) or sample_part(*args))
 
     def run(last):
         calls.clear()

@@ -1,7 +1,7 @@
 """`vs.jump_diffusion`, and `vs.extend_jump_diffusion` for the days after a fit."""
 
-from collections.abc import Collection, Iterator
-from typing import Any, Literal
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,11 @@ from volspill.errors import ConvergenceWarning, InputError, warn
 from volspill.kernels.jit import Array
 from volspill.kernels.jumps.model import DRIFT, KAPPA, LOG_SIZE, OFFSET, SIZE_SCALE
 from volspill.kernels.status import AFTER_LAST_FIT, BAD_VALUE, LONG_GAP, NO_DATA, NOT_CONVERGED
-from volspill.models.data.panel import day_numbers, markets_of, show_date
+from volspill.models.data.panel import Data, day_numbers, markets_of, show_date
 from volspill.models.extension import extend
 from volspill.models.figures import Drawing, by_market, together
 from volspill.models.inference.convergence import diagnose, is_poor, warn_if_poor
+from volspill.models.inference.intervals import estimates_table
 from volspill.models.inference.sampling import BLOCK_CELLS, Sampling, posterior
 from volspill.models.inference.seeding import random_stream
 from volspill.models.jumps.chain import Chain, adaptation_rate
@@ -43,6 +44,12 @@ from volspill.models.jumps.priors import JumpPriors, market_prior
 from volspill.models.method import Inputs, Method, Role
 from volspill.models.premia.premium import Sign
 from volspill.models.results import inherit, join_markets, label
+from volspill.models.tables import long_table
+from volspill.progress import tracked
+from volspill.public import public
+
+ErrorCovariance = Literal["full", "diagonal"]
+MeasurementErrors = Literal["constant", "proportional"]
 
 METHOD = "jump_diffusion"
 LOOKS_AHEAD = "known at the end of the fitted sample; rows flagged after_last_fit use no later data"
@@ -50,6 +57,8 @@ LOOKS_AHEAD = "known at the end of the fitted sample; rows flagged after_last_fi
 USUAL_BYTES, MOST_BYTES = 400e6, 8e9
 _BYTES_A_DAY, _FEWEST_KEPT = 20, 100
 _DOUBTFUL_SHARE = 0.05  # of days; among thousands, a few look poor by chance
+_PREMIA = {"vrp": "variance risk premium", "drp": "diffusive part", "jrp": "jump part"}
+_MEAN = "posterior mean"
 
 Part = tuple[list[str], int]  # the markets fitted together, and the chain
 
@@ -64,24 +73,23 @@ class JumpDiffusion(Sampling, Method):
         "implied_variance": Role(required=False),
         "implied_volatility": Role(required=False),
     }
-    variables = DAILY | UNDATED
+    variables = {name: each._replace(dims=("date", "market")) for name, each in DAILY.items()} | UNDATED
     headline = "vrp"
     released_names = {"realized_variance": "rv", "bipower_variation": "bv", "measurement_errors": "errors"}
 
     level: float = Field(default=0.95, gt=0, lt=1)
-    covariance: Literal["full", "diagonal"] = "full"
-    measurement_errors: Literal["constant", "proportional"] = "constant"
+    covariance: ErrorCovariance = "full"
+    measurement_errors: MeasurementErrors = "constant"
     jump_window: int | None = Field(default=None, ge=1, le=252)
     priors: JumpPriors = JumpPriors()
     sign: Sign = "implied_minus_realized"
     max_gap: PositiveInt = 14
 
     def check_inputs(self, given: Collection[str]) -> None:
-        check_given([self.released_names.get(role, role) for role in given])
+        check_given(given)
 
     def prepare(self, inputs: Inputs) -> xr.Dataset:
-        given = {self.released_names.get(role, role): inputs.get(role) for role in self.inputs}
-        return observations(given, self.covariance == "full")
+        return observations({role: inputs[role] for role in self.inputs if role in inputs}, self.covariance == "full")
 
     def seconds(self, data: xr.Dataset) -> float:
         markets = data.sizes["market"] if self.covariance == "full" else 1
@@ -104,16 +112,16 @@ class JumpDiffusion(Sampling, Method):
         data = self._data(group, references(group))
         rng = random_stream(self.seed, METHOD, *markets, number)
         chain = Chain(data, [market_prior(self.priors, rows) for rows in data], rng)
-        for sweep in range(self.burn_in):
-            chain.sweep(adaptation_rate(sweep, self.burn_in))
         paths = np.empty((len(markets), OFFSET + 1, thinning.kept, data.shape[2]), np.float32)
         points = np.empty((thinning.kept, len(markets), LOG_SIZE + 1))
         precisions = np.empty((thinning.kept, *chain.precisions.shape))
-        for draw in range(thinning.kept):
-            for left in reversed(range(thinning.thin)):
-                chain.sweep(0.0, with_chances=not left)
-            paths[:, :OFFSET, draw], paths[:, OFFSET, draw] = chain.states[:, :OFFSET], chain.chances
-            points[draw], precisions[draw] = chain.points[:, : LOG_SIZE + 1], chain.precisions
+        for sweep in tracked(range(self.burn_in + thinning.kept * thinning.thin)):
+            draw, place = divmod(sweep - self.burn_in, thinning.thin)
+            is_kept = draw >= 0 and place == thinning.thin - 1
+            chain.sweep(adaptation_rate(sweep, self.burn_in), with_chances=is_kept)
+            if is_kept:
+                paths[:, :OFFSET, draw], paths[:, OFFSET, draw] = chain.states[:, :OFFSET], chain.chances
+                points[draw], precisions[draw] = chain.points[:, : LOG_SIZE + 1], chain.precisions
         points[..., DRIFT] /= points[..., KAPPA]
         points[..., LOG_SIZE] = np.exp(points[..., LOG_SIZE])
         covariances = np.linalg.inv(precisions)
@@ -157,7 +165,7 @@ class JumpDiffusion(Sampling, Method):
     def extend(self, data: xr.Dataset, fit: xr.Dataset, sample_end: np.datetime64) -> xr.Dataset | None:
         """The dated variables of `fit` for the days of `data` after each market's last one in it."""
         results = {}
-        for market in markets_of(fit):
+        for market in tracked(markets_of(fit)):
             own, group = fit.sel(market=market), group_sample(data, [market])
             fitted = own["date"].to_numpy()[own["status"].to_numpy() & (NO_DATA | AFTER_LAST_FIT) == 0]
             dates, last = group["date"].to_numpy(), fitted[-1]
@@ -173,7 +181,7 @@ class JumpDiffusion(Sampling, Method):
             running = Filter(*(own[name].to_numpy() for name in ("estimate", "last_mean", "last_covariance")))
             rows = np.flatnonzero(dates > last)
             values = {name: np.full(len(rows), np.nan) for name in DAILY}
-            for place, row in enumerate(rows):
+            for place, row in enumerate(tracked(rows)):
                 draws = running.advance(days[:, row], self._sign, random_stream(self.seed, METHOD, market, dates[row]))
                 for name, drawn in draws.items():
                     for key, value in posterior(name, drawn[None, :, None], self.level).items():
@@ -214,7 +222,7 @@ class JumpDiffusion(Sampling, Method):
         gaps = np.diff(day_numbers(dates), prepend=day_numbers(dates[:1]))[rows] > self.max_gap
         values = values | {"implied": implied, "status": status | gaps * LONG_GAP | (rv * bv == 0) * BAD_VALUE}
         ordered = {name: values[name] for name in DAILY}
-        result = self.label(ordered, {"date": dates[rows]}, leading=("date",))
+        result = self.label(ordered, {"date": dates[rows]}, leading=("date",), variables=DAILY)
         for name in DAILY:
             if name.removesuffix("_lower").removesuffix("_upper") in SIGNED:
                 result[name].attrs["sign"] = self.sign
@@ -222,7 +230,21 @@ class JumpDiffusion(Sampling, Method):
 
     @classmethod
     def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
-        return super().tables(result.drop_vars(["last_mean", "last_covariance"], errors="ignore"))
+        # The bands of the undated variables do not record their level.
+        fit = result.copy()
+        for name in {"estimate_lower", "correlation_lower"} & set(fit):
+            fit[name].attrs["level"] = result.attrs.get("level")
+        yield estimates_table(fit.transpose("market", ...), {"estimate": ""}, "Parameters; rates are per year", _MEAN)
+        means = result[list(_PREMIA)].mean("date")
+        yield long_table(means, _PREMIA, "One-month premia as annualised variances, mean over dates")
+        rows = result["vrp"].notnull().cumsum("date").argmax("date").compute()  # each market's last day
+        last = result[[name + end for name in _PREMIA for end in ("", "_lower", "_upper")]].isel(date=rows)
+        when = " to ".join(dict.fromkeys(map(show_date, np.sort(last["date"].to_numpy())[[0, -1]])))
+        yield estimates_table(last, _PREMIA, f"One-month premia as annualised variances, as of {when}", _MEAN)
+        if "correlation" in result and (markets := result.sizes["market"]) > 1:
+            pairs = fit[["correlation", "correlation_lower", "correlation_upper"]]
+            pairs = pairs.where(xr.DataArray(np.tri(markets, k=-1, dtype=bool), dims=("other", "market")))
+            yield estimates_table(pairs, {"correlation": ""}, "Correlations of the errors across markets", _MEAN)
 
     @classmethod
     def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
@@ -246,10 +268,30 @@ def _report(result: xr.Dataset) -> None:
         )
 
 
+@public(JumpDiffusion)
 def jump_diffusion(
-    *, rv: Any = None, bv: Any = None, implied_variance: Any = None, implied_volatility: Any = None, **settings: Any
+    *,
+    realized_variance: Data | None = None,
+    bipower_variation: Data | None = None,
+    implied_variance: Data | None = None,
+    implied_volatility: Data | None = None,
+    draws: int = 10_000,
+    burn_in: int = 1_000,
+    chains: int = 2,
+    seed: int = 0,
+    level: float = 0.95,
+    keep: int = 1_000,
+    covariance: ErrorCovariance = "full",
+    measurement_errors: MeasurementErrors = "constant",
+    jump_window: int | None = None,
+    priors: JumpPriors | Mapping[str, float | Sequence[float]] | None = None,
+    sign: Sign = "implied_minus_realized",
+    max_gap: int = 14,
+    rv: Data | None = None,
+    bv: Data | None = None,
+    errors: MeasurementErrors = "constant",
 ) -> xr.Dataset:
-    """The variance risk premium and its diffusive and jump parts (Hattori, Shim and Sugihara 2018), by MCMC.
+    """The variance risk premium and its diffusive and jump parts, by Markov chain Monte Carlo.
 
     The variance v reverts to a mean, the jump intensity lambda rises with each jump, and the prices g and w of the
     two risks are positive random walks. BV measures v, RV - BV measures the squared jump, and
@@ -259,27 +301,84 @@ def jump_diffusion(
     where the two middle terms are `drp` and `jrp`. Their sum `vrp` is far better determined than the split.
 
     Args:
-        rv, bv: Daily realized variance and bipower variation of log returns. BV may exceed RV.
-        implied_variance: An annualised decimal for one month; or `implied_volatility`, an index in percent.
-        **settings: `draws` (10,000), `burn_in` (1,000), `chains` (2), `seed`, `level` (0.95) and `keep`;
-            `covariance`, "full" or "diagonal" across markets; `errors`, "constant" or "proportional" to implied
-            variance; `jump_window`, the days over which the mean jump size moves; `priors`, a `JumpPriors` or a
-            dict; `sign` and `max_gap`, as in `premium`.
+        realized_variance: Daily realized variance (RV) of log returns, by date and market.
+        bipower_variation: Their daily bipower variation (BV), which may exceed RV.
+        implied_variance: An annualised decimal, for one month.
+        implied_volatility: In its place, an index in percent, such as the VIX.
+        draws: The draws of each chain after its burn-in.
+        burn_in: The draws that each chain discards first. Proposals adapt in them, so keep several hundred or more.
+        chains: The number of chains.
+        seed: Of the chains' random numbers.
+        level: Of the equal-tailed credible bands.
+        keep: The most draws that a chain keeps, evenly spaced; at most 1,000.
+        covariance: With "full", errors are correlated across markets, which are aligned on their common dates.
+            "diagonal" fits each market alone on its own days.
+        measurement_errors: "constant" is the paper's. With "proportional", they scale with the implied variance of
+            the day before, and the variance's shocks with its root.
+        jump_window: If given, the mean squared jump follows the mean positive RV - BV of this many earlier days.
+        priors: A `vs.JumpPriors`, or a dict of its settings.
+        sign: Premia are positive by default. "realized_minus_implied" gives the paper's sign.
+        max_gap: A row that follows a gap of more days than this is flagged.
+        rv: The earlier name of `realized_variance`.
+        bv: The earlier name of `bipower_variation`.
+        errors: The earlier name of `measurement_errors`.
+
+    Returns:
+        A Dataset of posterior means, credible bands and convergence diagnostics, which `vs.extend` can continue
+        over later days.
+
+    References:
+        Hattori, Shim and Sugihara (2018). R-hat and the effective sample size are those of Vehtari, Gelman, Simpson,
+        Carpenter and Buerkner (2021).
 
     Example:
-        >>> vs.jump_diffusion(rv=rv, bv=bv, implied_variance=iv, chains=4)[["vrp", "drp", "jrp"]]
+        >>> data = vs.simulate.jump_markets(days=100)
+        >>> fit = vs.jump_diffusion(
+        ...     realized_variance=data["rv"],
+        ...     bipower_variation=data["bv"],
+        ...     implied_variance=data["implied_variance"],
+        ...     draws=100,  # too few, so it warns
+        ...     burn_in=100,
+        ... )
+        >>> premia = fit[["vrp", "drp", "jrp"]]
     """
-    given = rv, bv, implied_variance, implied_volatility
-    return JumpDiffusion(**settings).run(**dict(zip(JumpDiffusion.inputs, given, strict=True)))
+    return JumpDiffusion.call(locals() | {"priors": priors or JumpPriors()})
 
 
 def extend_jump_diffusion(
-    fit: xr.Dataset, *, rv: Any = None, bv: Any = None, implied_variance: Any = None, implied_volatility: Any = None
+    fit: xr.Dataset | xr.DataTree,
+    *,
+    realized_variance: Data | None = None,
+    bipower_variation: Data | None = None,
+    implied_variance: Data | None = None,
+    implied_volatility: Data | None = None,
+    rv: Data | None = None,
+    bv: Data | None = None,
 ) -> xr.Dataset:
-    """A result of `jump_diffusion` with later days added, filtered with its parameters and flagged `after_last_fit`.
+    """Add later days to a result of `vs.jump_diffusion` without new chains, as `vs.extend` does for any fit.
 
     The series must include the fit's last day and, if it has a `jump_window`, that many days up to it.
+
+    Args:
+        fit: The whole result, or its step of a store.
+        realized_variance: Daily realized variance (RV) of log returns, by date and market.
+        bipower_variation: Their daily bipower variation (BV), which may exceed RV.
+        implied_variance: An annualised decimal, for one month.
+        implied_volatility: In its place, an index in percent, such as the VIX.
+        rv: The earlier name of `realized_variance`.
+        bv: The earlier name of `bipower_variation`.
+
+    Returns:
+        A Dataset with the variables of `fit`. Its new days are filtered with the fit's parameters, use no later
+        data, and are flagged `after_last_fit`.
+
+    Example:
+        >>> data = vs.simulate.jump_markets(days=105)[["rv", "bv", "implied_variance"]]
+        >>> data = data.rename(rv="realized_variance", bv="bipower_variation")
+        >>> fit = vs.jump_diffusion(**data.isel(date=slice(100)), draws=100, burn_in=100)
+        >>> longer = vs.extend_jump_diffusion(fit, **data)
     """
+    series = {name: data for name, data in locals().items() if name != "fit" and data is not None}
     if getattr(fit, "attrs", {}).get("method") != METHOD or "last_mean" not in fit:
         raise InputError("fit must be the whole result of jump_diffusion.")
-    return extend(fit, rv=rv, bv=bv, implied_variance=implied_variance, implied_volatility=implied_volatility)
+    return extend(fit, **series)

@@ -1,6 +1,6 @@
 """The three daily series: checked, put on shared dates, and laid out for the kernels."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,27 +14,29 @@ from volspill.models.data.units import TRADING_DAYS, check_units
 
 LEAST_DAYS, MOST_DAYS = 60, 25_000
 MOST_JOINT_MARKETS = 20
-_ROLES = {"rv": "realized_variance", "bv": "realized_variance"}
+_ALL_THREE = "realized variance, bipower variation and implied variance"
 
 
-def check_given(names: list[str]) -> None:
+def check_given(names: Collection[str]) -> None:
     if ("implied_variance" in names) == ("implied_volatility" in names):
         raise InputError("jump_diffusion needs exactly one of implied_variance and implied_volatility.")
-    if "rv" not in names or "bv" not in names:
-        raise InputError("jump_diffusion needs both rv and bv: their difference is what shows the jumps.")
+    if "realized_variance" not in names or "bipower_variation" not in names:
+        raise InputError(
+            "jump_diffusion needs both realized_variance and bipower_variation: their difference shows the jumps."
+        )
 
 
 def observations(inputs: Mapping[str, Any], joint: bool) -> xr.Dataset:
     """Annualised `rv`, `bv` and `implied` (date, market), all NaN where one is. `joint` keeps common dates only."""
-    panels = {name: as_panel(data, name) for name, data in inputs.items() if data is not None}
-    check_given(list(panels))
+    panels = {name: as_panel(data, name) for name, data in inputs.items()}
     if len({panel["date"].dtype.kind == "M" for panel in panels.values()}) > 1:
         raise InputError(f"Some of {', '.join(panels)} have dates and some only row numbers. Give dates to all.")
     panels = match_markets({name: _without_empty_markets(panel) for name, panel in panels.items()})
     for name, panel in panels.items():
-        check_units(panel, _ROLES.get(name, name), name)
+        check_units(panel, "realized_variance" if name == "bipower_variation" else name, name)
     implied = panels["implied_variance"] if "implied_variance" in panels else (panels["implied_volatility"] / 100) ** 2
-    rv, bv, implied = xr.align(panels["rv"] * TRADING_DAYS, panels["bv"] * TRADING_DAYS, implied, join="inner")
+    rv, bv = (panels[name] * TRADING_DAYS for name in ("realized_variance", "bipower_variation"))
+    rv, bv, implied = xr.align(rv, bv, implied, join="inner")
     legs = {"rv": rv.to_numpy(), "bv": bv.to_numpy(), "implied": implied.to_numpy()}
     present = ~np.isnan(sum(legs.values()))
     for column, market in enumerate(markets_of(rv)):
@@ -52,18 +54,22 @@ def _without_empty_markets(panel: xr.DataArray) -> xr.DataArray:
 
 def _check_together(market: str, rv: Array, bv: Array, implied: Array) -> None:
     if not len(rv):
-        raise InputError(f"{market} has no date with rv, bv and implied variance. Check that the three overlap.")
+        raise InputError(f"{market} has no date with {_ALL_THREE}. Check that they overlap.")
     if len(rv) < LEAST_DAYS:  # too few to judge, and refused if they are a sample to fit
         return
-    for name, series, least, most in (("bv", bv, 0.2, 2.0), ("implied variance", implied, 0.1, 20.0)):
+    for name, series, least, most in (("bipower_variation", bv, 0.2, 2.0), ("implied variance", implied, 0.1, 20.0)):
         if not least * np.median(rv) < np.median(series) < most * np.median(rv):
             raise InputError(
-                f"{market}: annualised, the median of {name} is {np.median(series):.3g} and that of rv is "
-                f"{np.median(rv):.3g}, so they are not in matching units. Give rv and bv as daily variances of "
-                "log returns, and implied variance as an annualised decimal."
+                f"{market}: annualised, the median of {name} is {np.median(series):.3g} and that of "
+                f"realized_variance is {np.median(rv):.3g}, so they are not in matching units. Give realized_variance "
+                "and bipower_variation as daily variances of log returns, and implied variance as an annualised "
+                "decimal."
             )
     if (share := np.mean(bv > rv)) > 0.65:
-        warn(f"{market}: bv is above rv on {share:.0%} of days, and is usually so on under half. Are they swapped?")
+        warn(
+            f"{market}: bipower_variation is above realized_variance on {share:.0%} of days, and is usually so on "
+            "under half. Are they swapped?"
+        )
 
 
 def group_sample(sample: xr.Dataset, markets: list[str]) -> xr.Dataset:
@@ -81,18 +87,19 @@ def check_sample(group: xr.Dataset) -> None:
         )
     if not LEAST_DAYS <= days <= MOST_DAYS:
         raise InputError(
-            f"{', '.join(markets)}: the sample has {days:,} days with rv, bv and implied variance, and the model "
+            f"{', '.join(markets)}: the sample has {days:,} days with {_ALL_THREE}, and the model "
             f"takes {LEAST_DAYS} to {MOST_DAYS:,}. {'Add data' if days < LEAST_DAYS else 'Shorten the sample'}."
         )
-    for name in ("bv", "implied"):
+    for name, role in (("bv", "bipower_variation"), ("implied", "implied")):
         try:
             refuse_degenerate(group[name])
         except InputError as error:
-            raise InputError(f"{name}: {error}") from None
+            raise InputError(f"{role}: {error}") from None
     for market, excess in zip(markets, (group["rv"] - group["bv"]).to_numpy().T, strict=True):
         if not (excess > 0).any():
             raise InputError(
-                f"{market}: rv is never above bv, so no jump can be seen. Check that they are not mixed up."
+                f"{market}: realized_variance is never above bipower_variation, so no jump can be seen. "
+                "Check that they are not mixed up."
             )
 
 

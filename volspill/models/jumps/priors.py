@@ -20,10 +20,33 @@ _VISIBLE = 3  # standard deviations of the noise in RV - BV
 
 
 class JumpPriors(Settings):
-    """The priors of `jump_diffusion`. Rates are per year.
+    """The priors of `vs.jump_diffusion`. Rates are per year.
 
     `kappa` to `lambda_inf` are the (mean, standard deviation) of normal laws, cut off to keep the model stable.
-    The rest multiply what a rule takes from the data, except `weight`, the days of data that those guesses are worth.
+    `jump_size` to `jump_price_start` multiply a scale that a rule takes from the data.
+
+    Args:
+        kappa: The speed at which the variance reverts to its mean.
+        theta: That mean, as an annualised variance.
+        alpha: The speed at which the jump intensity decays.
+        beta: The rise in the intensity after a jump.
+        lambda_inf: The level to which the intensity decays.
+        jump_size: For the mean squared jump.
+        variance_step: For the standard deviation of the variance's daily shock.
+        diffusive_price_step: For that of the daily change in the price of diffusive risk.
+        jump_price_step: For that of the daily change in the price of jump risk.
+        bv_error: For that of the measurement error in bipower variation.
+        implied_error: For that of the measurement error in implied variance.
+        rv_less_bv_error: For that of the measurement error in realized variance less bipower variation.
+        diffusive_price_start: For the first day's price of diffusive risk.
+        jump_price_start: For the first day's price of jump risk.
+        weight: The days of data that the guesses of the six standard deviations are worth.
+
+    References:
+        Hattori, Shim and Sugihara (2018), whose priors for kappa and alpha are those of the example.
+
+    Example:
+        >>> priors = vs.JumpPriors(kappa=(3, 1), alpha=(5, 5**0.5))
     """
 
     kappa: Normal = (3.0, 3.0)  # the paper's spreads of 1 here, and root 5 for alpha, outweigh years of data

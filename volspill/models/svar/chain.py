@@ -8,9 +8,10 @@ from volspill.kernels.jit import Array
 from volspill.kernels.svar.sampler import Scales, advance
 from volspill.models.inference.least_squares import least_squares
 from volspill.models.inference.sampling import Sampling
+from volspill.progress import tracked
 from volspill.settings import Settings
 
-_SWEEPS_A_CALL = 100  # a kernel cannot be interrupted
+_SECONDS_A_CALL = 0.1  # a kernel cannot be interrupted
 
 
 class Prior(Settings):
@@ -26,6 +27,11 @@ class Prior(Settings):
         return Scales(self.coefficient, self.coefficient_drift / rows**0.5, self.log_variance, drift)
 
 
+def sweep_seconds(rows: int, regressors: int) -> float:
+    """The rough cost of one sweep of one equation."""
+    return 1e-9 * rows * (110 + 15 * regressors + regressors**2)
+
+
 def run_chain(rng: np.random.Generator, y: Array, x: Array, prior: Scales, sampling: Sampling) -> xr.Dataset:
     """The kept draws of `paths` (draw, row, path) and `drifts` (draw, path). The last path is the log variance."""
     k, rows = x.shape
@@ -34,14 +40,13 @@ def run_chain(rng: np.random.Generator, y: Array, x: Array, prior: Scales, sampl
     residuals = least_squares(y, x.T).residuals
     paths = np.zeros((k + 1, rows))
     paths[k] = np.log(np.mean(residuals**2) + 1e-10) + rng.standard_normal()
-
-    def sweep(count: int) -> None:
-        for done in range(0, count, _SWEEPS_A_CALL):
-            advance(rng, y, x, prior, paths, drifts, min(_SWEEPS_A_CALL, count - done))
-
-    sweep(sampling.burn_in)
     kept_paths, kept_drifts = np.empty((sampling.kept, rows, k + 1), np.float32), np.empty((sampling.kept, k + 1))
-    for draw in range(sampling.kept):
-        sweep(sampling.thin)
-        kept_paths[draw], kept_drifts[draw] = paths.T, drifts
+    done, most, thin = -sampling.burn_in, _SECONDS_A_CALL / sweep_seconds(rows, k), sampling.thin
+    for sweep in tracked(range(done + 1, sampling.kept * thin + 1)):  # those of the burn-in count up to zero
+        is_kept = sweep > 0 and not sweep % thin
+        if is_kept or sweep - done >= most:
+            advance(rng, y, x, prior, paths, drifts, sweep - done)
+            done = sweep
+        if is_kept:
+            kept_paths[sweep // thin - 1], kept_drifts[sweep // thin - 1] = paths.T, drifts
     return xr.Dataset({"paths": (("draw", "row", "path"), kept_paths), "drifts": (("draw", "path"), kept_drifts)})

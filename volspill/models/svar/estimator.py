@@ -14,6 +14,7 @@ from volspill.kernels.status import AFTER_LAST_FIT, NOT_CONVERGED
 from volspill.models.connectedness.display import spillover_figures, spillover_tables
 from volspill.models.data.market_order import check_order, doubt_order
 from volspill.models.data.panel import (
+    Data,
     align,
     as_panel,
     described,
@@ -26,19 +27,24 @@ from volspill.models.data.panel import (
 )
 from volspill.models.figures import Drawing, by_market, by_pair
 from volspill.models.inference.convergence import warn_if_poor
+from volspill.models.inference.intervals import estimates_table
 from volspill.models.inference.sampling import Sampling
 from volspill.models.inference.seeding import random_stream
 from volspill.models.method import Inputs, Method
 from volspill.models.results import looking_ahead
 from volspill.models.svar import parameters as undated
 from volspill.models.svar import paths as dated
-from volspill.models.svar.chain import Prior, run_chain
+from volspill.models.svar.chain import Prior, run_chain, sweep_seconds
 from volspill.models.svar.data_checks import doubt_wild_values, row_status
 from volspill.models.svar.equations import Units, regression
 from volspill.models.svar.later_days import filter_days
 from volspill.models.svar.parameters import Draws, diagnostics, parameters
 from volspill.models.svar.paths import MOST_PROPAGATED, DatedSummary
 from volspill.models.tables import latest
+from volspill.public import public
+
+SVARVolatility = Literal["stochastic", "constant"]
+SVARIdentification = Literal["cholesky", "generalized"]
 
 VARIABLES = dated.VARIABLES | undated.VARIABLES
 FEWEST_KEPT = 100  # draws of a chain, below which thinning to save memory would spoil the bands
@@ -52,11 +58,11 @@ class TVPSVAR(Sampling, Method):
     headline = "total"
 
     lags: int = Field(default=1, ge=1, le=100)
-    volatility: Literal["stochastic", "constant"] = "stochastic"
+    volatility: SVARVolatility = "stochastic"
     order: list[str] | None = None
     prior: Prior = Prior()
     horizon: int = Field(default=10, ge=1, le=100)
-    identification: Literal["cholesky", "generalized"] = "cholesky"
+    identification: SVARIdentification = "cholesky"
     max_gap: PositiveInt | None = None
     memory: PositiveInt = 1_000  # megabytes, for the kept draws and the result
 
@@ -73,8 +79,7 @@ class TVPSVAR(Sampling, Method):
         return xr.Dataset({"series": align(described(panel))})
 
     def seconds(self, data: xr.Dataset) -> float:
-        regressors = data.sizes["market"] * self.lags
-        return 1e-9 * (self.burn_in + self.draws) * data.sizes["date"] * (110 + 15 * regressors + regressors**2)
+        return (self.burn_in + self.draws) * sweep_seconds(data.sizes["date"], data.sizes["market"] * self.lags)
 
     def parts(self, sample: xr.Dataset) -> list[Any]:
         """The (receiver, chain) of each task, or the reason why the sample cannot be fitted."""
@@ -171,50 +176,87 @@ class TVPSVAR(Sampling, Method):
 
     @classmethod
     def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
+        when, last = latest(result)
+        terms, mean = last.where(last["coefficient_drift"] > 0), "posterior mean"  # without those that the model lacks
+        yield estimates_table(
+            terms, {"coefficient": ""}, f"Structural coefficients {when}; lag 0 is the same day", mean
+        )
+        yield estimates_table(last, {"volatility": ""}, f"Standard deviations of the structural shocks {when}", mean)
         yield from spillover_tables(result)
-        yield from super().tables(result.drop_vars(["last_mean", "last_covariance"], errors="ignore"))
+        title = "Standard deviations of the changes in {} from one row to the next"
+        yield estimates_table(terms, {"coefficient_drift": ""}, title.format("the coefficients"), mean)
+        if result.attrs.get("volatility") != "constant":
+            yield estimates_table(last, {"volatility_drift": ""}, title.format("log variance"), mean)
 
     @classmethod
     def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
-        yield by_pair(result, "coefficient", "lag", "Coefficients by lag; lag 0 is the same day")
+        title, axis = "Coefficients by lag; lag 0 is the same day", "response, in the receiver's units"
+        yield by_pair(result, "coefficient", "lag", title)._replace(axis="structural coefficient")
         when, last = latest(result)
-        yield by_pair(last, "contagion", title=f"Pure-contagion responses {when}")
-        yield by_pair(last, "response", title=f"Impulse responses {when}")
-        yield by_market(result, "volatility")
+        yield by_pair(last, "contagion", title=f"Pure-contagion responses {when}")._replace(axis=axis)
+        yield by_pair(last, "response", title=f"Impulse responses {when}")._replace(axis=axis)
+        yield by_market(result, "volatility")._replace(axis="standard deviation")
         yield from spillover_figures(result)
 
 
+@public(TVPSVAR)
 def tvp_svar(
-    data: Any,
+    data: Data,
     lags: int = 1,
     *,
     draws: int = 10_000,
     burn_in: int = 1_000,
     seed: int = 0,
     order: Sequence[str] | None = None,
-    **settings: Any,
+    chains: int = 2,
+    level: float = 0.9,
+    keep: int = 1_000,
+    volatility: SVARVolatility = "stochastic",
+    prior: Mapping[str, float] | None = None,
+    horizon: int = 10,
+    identification: SVARIdentification = "cholesky",
+    max_gap: int | None = None,
+    memory: int = 1_000,
 ) -> xr.Dataset:
-    """Contagion between markets that close one after another (Sugihara 2010, section 5), by Gibbs sampling.
+    """Contagion between markets that close one after another, from a structural VAR that drifts, by Gibbs sampling.
 
     x_t = C_0t x_t + C_1t x_(t-1) + ... + C_st x_(t-s) + e_t, for deviations x from the sample mean. Each market
     depends on the last s = `lags` closes of every market before its own. Every coefficient, and the log variance
-    of every shock, is a random walk. The result has `coefficient` (date, lag, receiver, source), where lag 0 is the
-    same day; `volatility`; the usual `response` and the paper's pure `contagion`; `share`, `total` and the other
-    indices of connectedness; a credible band for each; and convergence diagnostics.
+    of every shock, is a random walk. The estimates are smoothed, so each uses the whole sample.
 
     Args:
         data: Series by date and market, such as returns, log realized variances or month-end premia. Dates that
             some market lacks are dropped, with a warning.
         lags: How many closes of each market enter each equation.
-        draws: The draws of each chain after its `burn_in`, of which it keeps at most 1,000.
-        order: The markets from the first to close to the last; by default the order of the columns.
-        **settings: `volatility`, "stochastic" or "constant"; `chains` (2); `level` (0.9) of the bands; `horizon`
-            (10) of responses and connectedness; `identification` of connectedness, "cholesky" (the structural
-            shocks) or "generalized"; `prior`, a dict with any of `coefficient`, `coefficient_drift`,
-            `log_variance` and `volatility_drift`; `keep` (1,000); `memory` (1,000 MB); `max_gap`.
+        draws: The draws of each chain after its burn-in.
+        burn_in: The draws that each chain discards first.
+        seed: Of the chains' random numbers.
+        order: The markets from the first to close to the last; by default the order of the columns. This is the
+            identifying assumption.
+        chains: The number of chains for each equation.
+        level: Of the equal-tailed credible bands, which hold date by date.
+        keep: The most draws that a chain keeps, evenly spaced; at most 1,000.
+        volatility: Whether the shocks' log variances drift or are constant.
+        prior: Standard deviations of normal priors about zero, for standardised series. The keys are `coefficient`
+            (1) and `log_variance` (5), for the first date; `coefficient_drift` (0.5), for the standard deviation of
+            a coefficient's change over the whole sample; and `volatility_drift` (0.5), for that of the log
+            variance's change in one row.
+        horizon: Responses and connectedness cover the steps 0 to `horizon` - 1.
+        identification: Of connectedness. "cholesky" takes the structural shocks themselves.
+        max_gap: Days between neighbouring rows beyond which a date is flagged; 14 for daily data.
+        memory: Megabytes for the kept draws and the result. The chains are thinned further to stay within it.
+
+    Returns:
+        A Dataset of posterior means (medians for responses), credible bands and convergence diagnostics, which
+        `vs.extend` can continue over later days. Lag 0 is the same day.
+
+    References:
+        Sugihara (2010), section 5. R-hat and the effective sample size are those of Vehtari, Gelman, Simpson,
+        Carpenter and Buerkner (2021).
 
     Example:
-        >>> fit = vs.tvp_svar(returns, lags=1, order=["JP", "DE", "US"])
-        >>> fit["coefficient"].sel(lag=0, receiver="US", source="DE")
+        >>> series = vs.simulate.drifting_var(days=100)["series"]
+        >>> fit = vs.tvp_svar(series, order=["JP", "DE", "US"], draws=100, burn_in=100)  # too few, so it warns
+        >>> same_day = fit["coefficient"].sel(lag=0, receiver="US", source="DE")
     """
-    return TVPSVAR(lags=lags, draws=draws, burn_in=burn_in, seed=seed, order=order, **settings).run(series=data)
+    return TVPSVAR.call(locals() | {"prior": prior or Prior()})

@@ -15,6 +15,7 @@ from volspill.models.connectedness.indices import summarise
 from volspill.models.inference.sampling import posterior, with_bands
 from volspill.models.results import Variable, status_variable
 from volspill.models.svar.equations import as_matrices
+from volspill.progress import tracked
 
 MOST_PROPAGATED = 1_000  # draws, from all chains, behind responses and connectedness
 _BLOCK_NUMBERS = 500_000  # of responses in one block of dates
@@ -53,7 +54,7 @@ class DatedSummary:
         """The `VARIABLES`. `draws_of` gives some rows' standardised draws (receiver, path, date, draw)."""
         size = max(1, _BLOCK_NUMBERS // (self.horizon * len(self.scale) ** 2 * MOST_PROPAGATED))
         values: dict[str, Array] = {}
-        for first in range(0, rows, size):
+        for first in tracked(range(0, rows, size)):
             block = slice(first, min(first + size, rows))
             for name, array in self._block(draws_of(block)).items():
                 if not first:
