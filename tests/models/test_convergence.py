@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from arviz_stats.base import array_stats as arviz
 from scipy.signal import lfilter
 
-from tests.naive import convergence as naive
 from volspill.errors import ConvergenceWarning, collect_warnings
 from volspill.models.inference import convergence, sampling
 
@@ -12,15 +12,43 @@ def autoregression(phi, shape, seed=0):
     return lfilter([1], [1, -phi], noise, axis=1)[:, 200:]
 
 
+AXES = {"chain_axis": 0, "draw_axis": 1}
+
+
+@pytest.mark.parametrize("decimals", [0, 12], ids=["ties", "continuous"])
+def test_rhat_equals_that_of_arviz(decimals):
+    """The chains are of even length. Of an odd one, ArviZ leaves the middle draw out of the median as well."""
+    draws = autoregression(0.7, (3, 100, 30))
+    draws[0, :, :10] += 1
+    draws[0, :, 10:20] *= 3
+    draws = draws.round(decimals)
+    np.testing.assert_allclose(convergence.diagnose("x", draws)["x_rhat"], arviz.rhat(draws, **AXES), rtol=1e-12)
+
+
 @pytest.mark.parametrize("chains", [1, 3])
 @pytest.mark.parametrize("decimals", [0, 12], ids=["ties", "continuous"])
-def test_statistics_equal_the_twin_in_any_blocks(monkeypatch, chains, decimals):
+def test_effective_size_equals_that_of_arviz_but_for_its_conventions(monkeypatch, chains, decimals):
+    """ArviZ corrects a half chain's variance by n / (n - 1), and volspill its autocovariances too, so that they
+    are that variance times the autocorrelations. ArviZ also adds the even lag of the pair at which Geyer's sum
+    stops, if it is positive, which can only lower the size. If the sum never stops, ArviZ ends it two pairs sooner.
+    """
+    draws = np.exp(autoregression(0.7, (chains, 1001, 60))).round(decimals)
+    assert np.median(convergence.effective_size(draws) / arviz.ess(draws, **AXES)) == pytest.approx(1, abs=0.005)
+
+    autocovariance, correction = arviz.autocov, np.r_[1, np.full(499, 500 / 499)]
+    monkeypatch.setattr(arviz, "autocov", lambda halves, axis: autocovariance(halves, axis=axis) * correction)
+    summed = convergence._correlation_time
+    monkeypatch.setattr(convergence, "_correlation_time", lambda correlation, size: summed(correlation[:, :-4], size))
+    excess = convergence.effective_size(draws) / arviz.ess(draws, **AXES) - 1
+    assert excess.min() > -1e-12 and np.median(excess) < 1e-12
+
+
+def test_statistics_are_the_same_in_any_blocks(monkeypatch):
+    draws = autoregression(0.7, (3, 101, 2, 3))
+    whole = convergence.diagnose("x", draws)
     monkeypatch.setattr(sampling, "BLOCK_CELLS", 500)
-    draws = autoregression(0.7, (chains, 101, 2, 3)).round(decimals)
     found = convergence.diagnose("x", draws)
-    for i, j in np.ndindex(2, 3):
-        assert found["x_rhat"][i, j] == pytest.approx(naive.rhat(draws[:, :, i, j]))
-        assert found["x_ess"][i, j] == pytest.approx(naive.effective_size(draws[:, :, i, j]))
+    np.testing.assert_allclose(list(found.values()), list(whole.values()))
     np.testing.assert_allclose(found["x_ess"], convergence.effective_size(draws))
     np.testing.assert_allclose(np.abs(found["x_geweke"]), np.abs(convergence.geweke(draws)).max(axis=0))
     assert set(found) == set(convergence.diagnostic_variables("x", ("a", "b")))
