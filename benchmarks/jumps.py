@@ -12,8 +12,8 @@ from benchmarks.timing import describe_machine, peak_megabytes
 from tests.naive.jumps import Gibbs
 from volspill.errors import collect_warnings
 from volspill.models.inference.convergence import effective_size
-from volspill.models.jumps.estimator import jump_diffusion
-from volspill.models.jumps.observations import lay_out, observations, references
+from volspill.models.jumps.estimator import JumpDiffusion, jump_diffusion
+from volspill.models.jumps.observations import lay_out, references
 from volspill.models.jumps.premia import PARAMETERS
 from volspill.models.jumps.priors import JumpPriors, market_prior
 from volspill.simulate.jumps import jump_markets
@@ -30,7 +30,7 @@ def ours(data, draws, burn_in):
 
 def gibbs_at_truth(data):
     """The twin starts at the truth, which it would take far more than its burn-in to find."""
-    sample = observations({name: data[name] for name in SERIES}, joint=True)
+    sample = JumpDiffusion().prepared({name: data[name] for name in SERIES})[""]
     rows, truth = lay_out(sample, references(sample), False, None), np.array([data.attrs[n] for n in PARAMETERS])
     paths = data[["diffusive_variance", "diffusive_price", "jump_price"]].to_dataarray().to_numpy().transpose(2, 0, 1)
     return Gibbs(

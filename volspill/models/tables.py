@@ -32,6 +32,7 @@ def long_table(data: xr.Dataset, headings: Mapping[str, str], title: str, decima
     arrays = [array.transpose(*dims, ...) for array in xr.broadcast(*(data[name] for name in names))]
     labels = {str(dim): labels_of(data, str(dim)) for dim in arrays[0].dims}
     index = pd.MultiIndex.from_product(list(labels.values()), names=list(labels)) if labels else pd.Index(["value"])
+    index = index.get_level_values(0) if index.nlevels == 1 else index
     table = pd.DataFrame({headings[name]: _cells(array) for name, array in zip(names, arrays, strict=True)}, index)
     numbers = table.select_dtypes("floating")
     table = table[numbers.notna().any(axis=1)] if numbers.shape[1] else table

@@ -84,7 +84,9 @@ def statistics_table(result: xr.Dataset, headings: Mapping[str, str], title: str
         rows |= {(headings[name], market): _summary(own) for market, own in zip(markets, columns, strict=True)}
     shown = ["count", "mean", "std", "min", "median", "max", "skewness", "kurtosis", "autocorrelation"]
     table = pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=["series", "market"]), shown)
-    return titled((table if any(markets) else table.droplevel("market")).rename(columns=_HEADINGS), title)
+    return titled(
+        (table if any(markets) else table.droplevel("market")).rename(columns=_HEADINGS), f"{title}, full sample"
+    )
 
 
 def _summary(column: Array) -> dict[str, Any]:
