@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.processes import SECRET, free_port, listens, processes, wait_until
+from tests.processes import client_in_process, mock_of_s3
 from volspill.cli import main
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -42,27 +42,21 @@ def command(capsys):
     return run
 
 
+@pytest.fixture
+def client():
+    with client_in_process() as client:
+        yield client
+
+
+@pytest.fixture
+def small_chunks(monkeypatch):
+    """Tasks and chunks of a few rows, which workers write themselves however small the step."""
+    from tests.studies import use_small_chunks
+
+    use_small_chunks(monkeypatch.setattr)
+
+
 @pytest.fixture(scope="module")
 def s3(tmp_path_factory):
-    """A local mock of S3 with one bucket."""
-    import s3fs
-
-    folder, port = tmp_path_factory.mktemp("s3"), free_port()
-    variables = {
-        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
-        "AWS_ENDPOINT_URL_S3": f"http://127.0.0.1:{port}",
-        "AWS_ACCESS_KEY_ID": "testing",
-        "AWS_SECRET_ACCESS_KEY": SECRET,
-        "AWS_REGION": "us-east-1",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "XDG_CACHE_HOME": str(folder),
-    }
-    with pytest.MonkeyPatch.context() as patch, processes(folder) as group:
-        for name, value in variables.items():
-            patch.setenv(name, value)
-        patch.delenv("AWS_PROFILE", raising=False)
-        group.start("moto.server", "--host", "127.0.0.1", "--port", port)
-        wait_until(lambda: listens(port), "the mock of S3")
-        files = s3fs.S3FileSystem(endpoint_url=variables["AWS_ENDPOINT_URL"], use_listings_cache=False)
-        files.mkdir("bucket")
+    with mock_of_s3(tmp_path_factory.mktemp("s3")) as files:
         yield files

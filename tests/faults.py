@@ -6,77 +6,105 @@ import shutil
 import signal
 import time
 from collections import Counter
+from contextlib import contextmanager, nullcontext
 
 import numpy as np
 import psutil
+import pytest
 import xarray as xr
 
 import volspill as vs
+from tests.processes import client_in_process
 from tests.small_study import small_data, small_study
-from tests.studies import assert_same_store, update
+from tests.studies import assert_same_store, update, use_small_chunks
 from volspill.storage.backend import Draft
-from volspill.tasks import work
-from volspill.tasks.planning import plan_rows
 
 # Drivers fork from a server that has imported everything and run nothing, which saves seconds on each.
 DRIVERS = multiprocessing.get_context("forkserver")
 DRIVERS.set_forkserver_preload(
-    ["tests.faults", "volspill.models.premia.premium", "volspill.models.connectedness.estimator"]
+    ["tests.faults", "distributed", "volspill.models.premia.premium", "volspill.models.connectedness.estimator"]
 )
 
 
-class Revision:
-    """A store, and inputs that have since gained days, lost a day and had a value corrected."""
+@contextmanager
+def small_chunks():
+    with pytest.MonkeyPatch.context() as patch:
+        use_small_chunks(patch.setattr)
+        yield
 
-    def __init__(self, folder):
-        self.old, self.new, self.store = (folder / name / "store" for name in ("old", "new", "run"))
-        data = small_data()
-        update(small_study(folder / "old", 200, data=data))
+
+class Revision:
+    """A store, and inputs that have since gained days, lost a day and had a value corrected.
+
+    With `s3`, the file system of a mock of S3, the store is there.
+    """
+
+    def __init__(self, folder, s3=None):
+        self.s3, self.old, self.new = s3, folder / "old/store", folder / "new/store"
+        self.store = f"s3://bucket/{folder.name}/store" if s3 else folder / "run/store"
+        top, data = f'store = "{self.store}"' if s3 else "", small_data()
+        with small_chunks():
+            update(small_study(folder / "old", 200, data=data))
+            if s3:
+                update(small_study(folder / "run", 200, top, data=data))
+                self.objects = s3.cat(s3.find(self.store))
         data["rv"][90, 1] *= 2
         data = data.drop_isel(date=150)
         update(small_study(folder / "new", 260, data=data), action="backfill")
-        self.study = small_study(folder / "run", 260, data=data)
+        self.study = small_study(folder / "run", 260, top, data=data)
         self.reset()
 
     def reset(self):
-        shutil.rmtree(self.store, ignore_errors=True)
-        shutil.copytree(self.old, self.store, symlinks=True)
+        if self.s3:
+            self.s3.rm(self.store, recursive=True)
+            self.s3.pipe(self.objects)
+        else:
+            shutil.rmtree(self.store, ignore_errors=True)
+            shutil.copytree(self.old, self.store, symlinks=True)
 
     def assert_whole(self):
         """Which version the store is at, having checked that it is exactly that one, for plain xarray too."""
-        state = {"000001": "old", "000002": "new"}[vs.open_store(self.store).attrs["version"]]
+        state = {1: "old", 2: "new"}[len(vs.store_versions(self.store))]
         assert_same_store(self.store, getattr(self, state))
-        plain = (xr.open_zarr(path / "current", group="index")["total"] for path in (self.store, getattr(self, state)))
-        np.testing.assert_allclose(*plain, rtol=0, atol=1e-9)
+        if not self.s3:
+            paths = self.store, getattr(self, state)
+            plain = (xr.open_zarr(path / "current", group="index")["share"] for path in paths)
+            np.testing.assert_allclose(*plain, rtol=0, atol=1e-9)
         return state
 
     def assert_recovers(self):
-        summary = update(self.study)
+        with small_chunks():  # so that it takes up what the killed run's workers wrote
+            summary = update(self.study)
         assert_same_store(self.store, self.new)
-        assert sorted(path.name for path in self.store.iterdir()) == ["current", "lock", "versions"]
+        assert self.s3 or sorted(path.name for path in self.store.iterdir()) == ["current", "lock", "versions"]
         return summary
 
 
-def drive(study, pipe, workers=0):
-    """Run in many journaled chunks, telling the parent of each stage."""
-    plan_rows.CHUNK_BYTES, work.JOURNAL_SECONDS = 20_000, 0
+def drive(study, pipe, workers, environment):
+    """Run in many journaled chunks, which the workers write themselves, telling the parent of each stage.
+
+    `workers` is a number of processes, or None for two within this one.
+    """
+    os.environ.update(environment)
+    use_small_chunks()
     commit = Draft.commit
     Draft.commit = lambda *arguments: pipe.send("commit") or commit(*arguments)
-    pipe.send("start")
-    vs.run_study(study, workers=workers, wait=120)
-    pipe.send("done")
+    with client_in_process() if workers is None else nullcontext() as client:
+        pipe.send("start")
+        vs.run_study(study, workers=workers, client=client, wait=120)
+        pipe.send("done")
 
 
-def start_driver(study, workers=0):
+def start_driver(study, workers=None):
     ours, theirs = DRIVERS.Pipe()
-    process = DRIVERS.Process(target=drive, args=(study, theirs, workers))
+    process = DRIVERS.Process(target=drive, args=(study, theirs, workers, dict(os.environ)))
     process.start()
     theirs.close()
     assert ours.recv() == "start"
     return process, ours
 
 
-def kill_drivers(revision, kills, seed, workers=0):
+def kill_drivers(revision, kills, seed, workers=None):
     """SIGKILL a driver `kills` times, half of them within the commit. Counts where each left the store."""
     rng, outcomes = np.random.default_rng(seed), Counter()
     revision.reset()
@@ -111,11 +139,8 @@ def kill_worker(revision):
             killed.append(next(child.pid for child in started if "--multiprocessing-fork" in child.cmdline()))
             os.kill(killed[0], signal.SIGKILL)
 
-    size, plan_rows.CHUNK_BYTES = plan_rows.CHUNK_BYTES, 2_000
-    try:
+    with small_chunks():
         vs.run_study(revision.study, progress, workers=2)
-    finally:
-        plan_rows.CHUNK_BYTES = size
     assert revision.assert_whole() == "new"
     return len(killed)
 

@@ -10,6 +10,7 @@ import uuid
 from contextlib import contextmanager, suppress
 
 import psutil
+import pytest
 
 SECRET = "not-a-real-secret-0123456789"
 
@@ -85,3 +86,41 @@ def processes(folder):
                 process.kill()
         for process in group.started:
             process.wait()
+
+
+@contextmanager
+def client_in_process():
+    """Two Dask workers in this process, which therefore see what a test has patched."""
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, processes=False, **options)
+    with cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+@contextmanager
+def mock_of_s3(folder):
+    """A local mock of S3 with one bucket."""
+    import s3fs
+
+    port = free_port()
+    variables = {
+        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
+        "AWS_ENDPOINT_URL_S3": f"http://127.0.0.1:{port}",
+        "AWS_ACCESS_KEY_ID": "testing",
+        "AWS_SECRET_ACCESS_KEY": SECRET,
+        "AWS_REGION": "us-east-1",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "XDG_CACHE_HOME": str(folder),
+    }
+    with pytest.MonkeyPatch.context() as patch, processes(folder) as group:
+        for name, value in variables.items():
+            patch.setenv(name, value)
+        patch.delenv("AWS_PROFILE", raising=False)
+        group.start("moto.server", "--host", "127.0.0.1", "--port", port)
+        wait_until(lambda: listens(port), "the mock of S3")
+        files = s3fs.S3FileSystem(endpoint_url=variables["AWS_ENDPOINT_URL"], use_listings_cache=False)
+        files.mkdir("bucket")
+        yield files

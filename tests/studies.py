@@ -7,6 +7,9 @@ from pathlib import Path
 import xarray as xr
 
 import volspill as vs
+from volspill.storage import format as store_format
+from volspill.tasks import row_work, work
+from volspill.tasks.planning import plan_rows
 from volspill.tasks.run import RunOptions, open_run
 
 HERE = ["--no-prefect", "--workers", "0"]
@@ -27,6 +30,14 @@ def write_study(folder, text):
 def update(study, **options):
     """Run in this process, without Prefect or a cluster."""
     return vs.run_study(study, **{"workers": 0, **options})
+
+
+def use_small_chunks(set_attribute=setattr):
+    set_attribute(plan_rows, "CHUNK_BYTES", 8_000)
+    set_attribute(store_format, "MOST_CHUNK_ROWS", 32)
+    set_attribute(row_work, "DIRECT_BYTES", 0)
+    set_attribute(work, "JOURNAL_SECONDS", 0)
+    set_attribute(work, "FEW_ROWS", 8)
 
 
 def stored(study, step):

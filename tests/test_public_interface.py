@@ -21,8 +21,9 @@ PUBLIC = {
 }
 FUNCTIONS = {name: value for name, value in PUBLIC.items() if inspect.isfunction(value)}
 CLASSES = {name: value for name, value in PUBLIC.items() if inspect.isclass(value) and not issubclass(value, Exception)}
-# These take names that only the result or the method can tell: labels of dimensions, and roles of series.
-OPEN_ENDED = {"plot": "labels", "spillover_table": "labels", "extend": "series"}
+# These take names that only the result or the method can tell: labels of dimensions, roles of series, and
+# the arguments of the function that a grid calls.
+OPEN_ENDED = {"plot": "labels", "spillover_table": "labels", "extend": "series", "grid": "settings"}
 BASES = {"Method", "Model", "DailyInput", "FileInput"}  # their subclasses give the parameters
 
 

@@ -54,6 +54,7 @@ from .models.extension import extend as extend
 from .models.figures import Dots as Dots
 from .models.figures import HeatMap as HeatMap
 from .models.figures import Lines as Lines
+from .models.grid import grid as grid
 from .models.implied.chains import Expiries as Expiries
 from .models.implied.chains import OptionData as OptionData
 from .models.implied.chains import OptionFilter as OptionFilter

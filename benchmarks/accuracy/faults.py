@@ -8,17 +8,18 @@ from pathlib import Path
 
 import volspill as vs
 from tests import faults
-from tests.studies import update
+from tests.processes import client_in_process, mock_of_s3
 
 
-def fill_disk(folder):
+def fill_disk(folder, client):
     """Leave a little more room each time, so that the disk fills at every stage of a run."""
     revision, outcomes = faults.Revision(folder), Counter()
-    for room in range(0, 1 << 20, 24 << 10):
+    for room in range(0, 4 << 20, 48 << 10):
         revision.reset()
         (folder / "ballast").write_bytes(bytes(shutil.disk_usage(folder).free - room))
         try:
-            update(revision.study)
+            with faults.small_chunks():
+                vs.run_study(revision.study, client=client)
         except vs.StoreError as error:
             assert "No space left" in str(error)
         (folder / "ballast").unlink()
@@ -30,15 +31,18 @@ def fill_disk(folder):
 
 def main():
     if len(sys.argv) > 1:
-        print("Full disk:", dict(fill_disk(Path(sys.argv[1]))))
-    with tempfile.TemporaryDirectory() as folder:
-        revision = faults.Revision(Path(folder))
-        print("Driver killed:", dict(faults.kill_drivers(revision, 100, seed=1)), flush=True)
-        print("Driver killed, with a cluster:", dict(faults.kill_drivers(revision, 6, seed=2, workers=2)), flush=True)
-        print("Workers killed:", sum(faults.kill_worker(revision) for _ in range(3)))
-        for _ in range(10):
-            faults.race_writers(revision)
-        print("Two writers at once: 10 races, each leaving one new version")
+        with client_in_process() as client:
+            print("Full disk:", dict(fill_disk(Path(sys.argv[1]), client)), flush=True)
+    with tempfile.TemporaryDirectory() as folder, mock_of_s3(Path(folder)) as s3:
+        for place, files, kills in (("In a folder", None, 40), ("On a mock of S3", s3, 20)):
+            (own := Path(folder) / str(kills)).mkdir()
+            revision = faults.Revision(own, files)
+            print(f"{place}. Driver killed:", dict(faults.kill_drivers(revision, kills, seed=1)), flush=True)
+            print("With worker processes:", dict(faults.kill_drivers(revision, 2, seed=2, workers=2)), flush=True)
+            print("Workers killed:", sum(faults.kill_worker(revision) for _ in range(2)))
+            for _ in range(3):
+                faults.race_writers(revision)
+            print("Two writers at once: 3 races, each leaving one new version", flush=True)
 
 
 if __name__ == "__main__":

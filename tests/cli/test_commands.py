@@ -2,6 +2,7 @@ import json
 import signal
 import subprocess
 import sys
+import typing
 import zipfile
 from pathlib import Path
 
@@ -40,7 +41,10 @@ def test_a_second_process_compiles_nothing():
 def test_every_public_name_resolves():
     for package in (vs, vs.simulate):
         for name in set(package.__all__) - {"simulate", "SESSIONS"}:
-            assert callable(getattr(package, name)) and getattr(package, name).__doc__, name
+            member = getattr(package, name)
+            assert typing.get_origin(member) or (callable(member) and member.__doc__), (
+                name
+            )  # a type alias, or documented
 
 
 def test_a_new_users_first_study(tmp_path, command):

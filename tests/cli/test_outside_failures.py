@@ -117,7 +117,7 @@ def test_a_scheduler_without_volspill(tmp_path, command):
         quiet = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
         group.start("dask", "scheduler", "--port", port, *quiet, PYTHONPATH=str(tmp_path / "bare"))
         said = command("update", small_study(tmp_path), "--no-prefect", "--scheduler", f"127.0.0.1:{port}", code=3).err
-    assert f"The scheduler at 127.0.0.1:{port} has no volspill" in one_line(said)
+    assert f"The scheduler at tcp://127.0.0.1:{port} has no volspill" in one_line(said)
 
 
 def test_a_run_that_loses_every_worker_gives_up_and_a_small_update_needs_none(tmp_path, monkeypatch):

@@ -32,6 +32,12 @@ def test_a_killed_driver_leaves_a_whole_version(revision):
     assert faults.kill_drivers(revision, 4, seed=0).total() == 4
 
 
+def test_a_killed_driver_and_racing_writers_leave_a_whole_version_on_s3(s3, tmp_path):
+    revision = faults.Revision(tmp_path, s3)
+    assert faults.kill_drivers(revision, 2, seed=0).total() == 2
+    faults.race_writers(revision)
+
+
 def test_a_killed_worker_does_not_stop_the_run(revision):
     assert faults.kill_worker(revision) == 1
 

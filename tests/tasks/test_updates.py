@@ -5,7 +5,15 @@ import pytest
 import xarray as xr
 
 import volspill as vs
-from tests.studies import assert_equals_fresh_backfill, snapshot, stored, update, write_long, write_study
+from tests.studies import (
+    assert_equals_fresh_backfill,
+    snapshot,
+    stored,
+    update,
+    use_small_chunks,
+    write_long,
+    write_study,
+)
 from volspill.simulate.daily import daily_markets
 from volspill.storage import format as store_format
 from volspill.storage import writer
@@ -47,9 +55,12 @@ def save(folder, data, **settings):
     return write_study(folder, STUDY.format(**SETTINGS | settings))
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_any_sequence_of_updates_equals_a_fresh_backfill(tmp_path, data, monkeypatch, seed):
-    rng = np.random.default_rng(seed)
+@pytest.mark.parametrize(("seed", "writers"), [(0, "the driver"), (1, "workers"), (2, "workers on S3")])
+def test_any_sequence_of_updates_equals_a_fresh_backfill(tmp_path, data, monkeypatch, request, seed, writers):
+    rng, top = np.random.default_rng(seed), 'store = "s3://bucket/updates"' * ("S3" in writers)
+    options = {"workers": 0} if writers == "the driver" else {"client": request.getfixturevalue("client")}
+    if top:
+        request.getfixturevalue("s3")
     ends, settings = np.full(4, 110), {}
     changes = [
         "append",
@@ -87,11 +98,14 @@ def test_any_sequence_of_updates_equals_a_fresh_backfill(tmp_path, data, monkeyp
         study = save(
             tmp_path, data.where(xr.DataArray(np.arange(200)[:, None] < ends, dims=("date", "market"))), **settings
         )
+        study.write_text(top + study.read_text())
         with monkeypatch.context() as patch:
+            if "client" in options:
+                use_small_chunks(patch.setattr)
             patch.setattr(plan_rows, "CHUNK_BYTES", rng.integers(20_000, 90_000))
             patch.setattr(writer, "BUFFER_BYTES", rng.choice([0, 1 << 20]))
-            patch.setattr(store_format, "MOST_CHUNK_ROWS", 64)
-            assert update(study, allow_removals=True).committed
+            patch.setattr(store_format, "MOST_CHUNK_ROWS", 16)
+            assert vs.run_study(study, allow_removals=True, **options).committed
         assert_equals_fresh_backfill(study)
 
 

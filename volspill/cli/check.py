@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 from volspill.cli import BAD_INPUT
 from volspill.cli.output import print_json, progress_bars
+from volspill.models.method import Cost
 from volspill.tasks.check import check_study
 
 
@@ -19,5 +20,11 @@ def check(arguments: Namespace) -> int:
                 print(f"{kind}: {message}")
         if findings.unchecked:
             print(f"Not checked, as they need a step that failed or is slow: {', '.join(findings.unchecked)}.")
+        if findings.estimates and not findings.errors:
+            tasks, *cost = (
+                sum(own[key] for own in findings.estimates.values()) for key in ("tasks", "seconds", "bytes")
+            )
+            without = ", without the steps that were not checked" if findings.unchecked else ""
+            print(f"A backfill takes about {tasks:,} tasks, {Cost(*cost)}{without}.")
         print(f"Errors: {len(findings.errors)}. Warnings: {len(findings.warnings)}.")
     return BAD_INPUT if findings.errors else 0

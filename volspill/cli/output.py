@@ -79,10 +79,10 @@ def _lines() -> Iterator[Callable[[str, float], None]]:
     ended = threading.Event()
 
     def show(step: str, done: float) -> None:
-        running.clear()
         if done < 1.0:
             running[step] = done
         else:
+            running.pop(step, None)
             note(f"  {step}: done")
 
     def tell() -> None:

@@ -4,12 +4,13 @@ import glob
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
-from volspill.errors import InputError, UnreachableError
+from volspill.errors import InputError, UnreachableError, collect_warnings, warn
 from volspill.ingest.folders import is_data, is_passed_over, local_files
 from volspill.ingest.formats import FilePath
 
@@ -36,13 +37,38 @@ class Source(NamedTuple):
     stamp: str
 
 
+_listings: ContextVar[dict[Any, Any] | None] = ContextVar("volspill_listings", default=None)
+
+
+@contextmanager
+def listing_once() -> Iterator[None]:
+    """Within this, each path or prefix is listed once, however many markets and checks ask for it."""
+    token = _listings.set({})
+    try:
+        yield
+    finally:
+        _listings.reset(token)
+
+
+def _listed(lister: Callable[..., Any], *arguments: Any) -> Any:
+    listings, key = _listings.get(), (lister, *arguments)
+    if listings is None or key not in listings:
+        with collect_warnings() as warnings:
+            found = lister(*arguments), warnings
+    if listings is not None:
+        found = listings[key] if key in listings else listings.setdefault(key, found)
+    for message in found[1]:
+        warn(message)
+    return found[0]
+
+
 def find_sources(pattern: FilePath, root: Path | None = None, required: bool = True) -> list[Source]:
     """The files of a path, a glob or a folder (at any depth), sorted by name.
 
     Unless they are `required`, there may be none, and a file that has not received its first byte counts as absent.
     """
     pattern = str(pattern)
-    sources = _remote(pattern) if "://" in pattern else _local(pattern, (root or Path()).absolute())
+    sources = _remote(pattern) if "://" in pattern else _listed(_local, pattern, (root or Path()).absolute())
     if required and not sources:
         raise InputError(f"No file matches {pattern}. Paths in a study are relative to the study file.")
     return sorted((source for source in sources if required or source.size), key=lambda source: source.name)
@@ -90,8 +116,6 @@ def _remote(pattern: str) -> list[Source]:
     wanted = "/".join(split_address(pattern)).rstrip("/")
     fixed = re.split(r"[*?[]", wanted)[0].rpartition("/")[0] if glob.has_magic(wanted) else wanted
     matches = re.compile(glob_translate(wanted)).match if glob.has_magic(wanted) else bool
-    with file_system(pattern) as files:
-        found = files.find(fixed, detail=True)
 
     def is_wanted(key: str) -> bool:
         folders = PurePosixPath(key.removeprefix(fixed)).parts[:-1]
@@ -100,9 +124,14 @@ def _remote(pattern: str) -> list[Source]:
 
     return [
         Source(f"s3://{key}", f"s3://{key}", info["size"], f"{info['size']}-{info.get('ETag', '')}")
-        for key, info in found.items()
+        for key, info in _listed(_objects, fixed).items()
         if info["type"] == "file" and not key.endswith("/") and is_wanted(key)  # the latter are folder markers
     ]
+
+
+def _objects(prefix: str) -> dict[str, Any]:
+    with file_system(f"s3://{prefix}") as files:
+        return files.find(prefix, detail=True)
 
 
 def split_address(address: str) -> tuple[str, str]:

@@ -35,6 +35,8 @@ def extend(fit: xr.Dataset | xr.DataTree, data: Data | None = None, **series: Da
     cls = maker_of(fit) if isinstance(fit, xr.Dataset) else None
     if cls is None or not issubclass(cls, Method):
         raise InputError("fit must be the whole result of a method that takes series, with its attributes.")
+    if "grid" in fit.attrs:
+        raise InputError("The result of a grid cannot be continued. Run the grid as a study, which adds each new day.")
     method = cls.of_result(fit)
     is_fit = isinstance(method.timing(), WholeSample)
     if "date" not in fit.dims or (is_fit and cls.extend is Method.extend):

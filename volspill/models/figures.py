@@ -97,6 +97,7 @@ class Network(NamedTuple):
     """A spillover table beside its network."""
 
     array: xr.DataArray  # the shares
+    note: str = ""
 
 
 class NetBars(NamedTuple):
@@ -104,6 +105,7 @@ class NetBars(NamedTuple):
 
     array: xr.DataArray
     title: str = "Who transmits and who receives"
+    note: str = ""
 
 
 Drawing = Lines | HeatMap | Dots | Network | NetBars

@@ -1,6 +1,6 @@
 """`vs.Method`: the one shape of every method. A Python call and a study run the same stages."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
@@ -19,6 +19,7 @@ from volspill.settings import refuse_unknown
 
 Inputs = Mapping[str, Any]
 Refit = Frequency | Literal["always"]
+_TIME_UNITS = (("hours", 3600), ("minutes", 60), ("seconds", 1))
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,23 @@ class WholeSample:
 
 
 Timing = Windowed | Recursive | WholeSample
+
+
+class Cost(NamedTuple):
+    """A rough estimate of some work."""
+
+    seconds: float
+    bytes: float
+
+    @classmethod
+    def total(cls, costs: Iterable["Cost"]) -> "Cost":
+        return cls(*map(sum, zip(cls(0, 0), *costs, strict=True)))
+
+    def __str__(self) -> str:
+        time = next(
+            f"{self.seconds / size:,.1f} {unit}" for unit, size in _TIME_UNITS if self.seconds >= size or size == 1
+        )
+        return f"{time} of processor time and {self.bytes / 1e6:,.0f} MB of results"
 
 
 class Role(NamedTuple):
@@ -159,6 +177,16 @@ class Method(Estimator):
         """The rough size of one row's result."""
         return 100 * data.sizes.get("market", 1)
 
+    def cost(self, data: xr.Dataset) -> Cost:
+        """That of the whole result. A fit is taken to give a row for every date."""
+        is_fit = isinstance(self.timing(), WholeSample)
+        rows = data.sizes["date"] if is_fit else len(self.rows(data))
+        return Cost(self.seconds(data) * (len(self.parts(data)) if is_fit else rows), self.row_bytes(data) * rows)
+
+    def identity(self) -> list[Any]:
+        """What tells these settings from others. Defaults are left out, so that a release can add a setting."""
+        return [sorted(self.as_table(exclude_defaults=True).items()), [v.kind for _, v in self if hasattr(v, "kind")]]
+
     def rows(self, data: xr.Dataset) -> Array:
         """The rising rows of the prepared data that get a result. By default, all that have enough around them."""
         timing = self.timing()
@@ -172,6 +200,12 @@ class Method(Estimator):
         Neither a row nor the attributes may depend on which other rows are computed with it.
         """
         raise TypeError(f"{type(self).__name__} is windowed or recursive, so it must define compute.")
+
+    def compute_in_turn(self, data: xr.Dataset, pieces: Sequence[Array]) -> Iterator[xr.Dataset]:
+        """The results of successive runs of rows. A filter with large results should give each as it gets there."""
+        result, stops = self.compute(data, np.concatenate(pieces)), np.cumsum([len(rows) for rows in pieces])
+        for rows, stop in zip(pieces, stops, strict=True):
+            yield result if len(pieces) == 1 else result.isel(date=slice(stop - len(rows), stop))
 
     def parts(self, sample: xr.Dataset) -> list[Any]:
         """The tasks into which a fit splits, such as chains, each named by plain JSON data."""

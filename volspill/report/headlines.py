@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from volspill.models.data.panel import show_date
+from volspill.report.grids import median_over_grid
 from volspill.report.views import estimator_of
 
 
@@ -24,7 +25,7 @@ class Headline(NamedTuple):
 
 def headline_variables(data: xr.Dataset) -> list[xr.DataArray]:
     """What a step's method declares as its headline, where that is a number by date."""
-    declared = (data[name] for name in estimator_of(data).headlines(data))
+    declared = (median_over_grid(data, name) for name in estimator_of(data).headlines(data))
     return [index for index in declared if "date" in index.dims and index.dtype.kind in "fiub"]
 
 

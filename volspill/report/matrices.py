@@ -36,7 +36,7 @@ def heat_map(
     return Figure("table", title or title_of(array), [chart], note, controls)
 
 
-def table_and_network(share: xr.DataArray) -> Figure:
+def table_and_network(share: xr.DataArray, more: str = "") -> Figure:
     values, controls = _frames(share, "receiver", "source")
     markets = labels_of(share, "receiver")
     note = (
@@ -47,7 +47,7 @@ def table_and_network(share: xr.DataArray) -> Figure:
         note += f"Only the {3 * len(markets)} widest are drawn. "
     note += "A circle's size shows the market's net spillover to all others."
     charts = [_heat_map(values, share, "receiver", "source", controls), _network(values, markets, controls)]
-    return Figure("table", "Who affects whom", charts, note, controls)
+    return Figure("table", "Who affects whom", charts, f"{note} {more}".strip(), controls)
 
 
 def _frames(array: xr.DataArray, row: str, column: str) -> tuple[np.ndarray, list[Control]]:
@@ -173,7 +173,7 @@ def _round_steps(largest: float) -> list[float]:
     return [float(f"{largest * part:.1g}") for part in (0.2, 0.75)]
 
 
-def net_bars(net: xr.DataArray, title: str) -> Figure:
+def net_bars(net: xr.DataArray, title: str, more: str = "") -> Figure:
     values, controls = layered(net, ["market"])
     frame = _cells(values, "layer", "market")
     frame["market"] = np.array(labels_of(net, "market"))[frame["market"]]
@@ -189,7 +189,7 @@ def net_bars(net: xr.DataArray, title: str) -> Figure:
         )
         .properties(width=460, height=20 * net.sizes["market"])
     )
-    note = "What a market sends to all others, less what it receives from them."
+    note = f"What a market sends to all others, less what it receives from them. {more}".strip()
     return Figure("net", title, [with_controls(chart, controls)], note, controls)
 
 

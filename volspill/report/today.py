@@ -11,6 +11,7 @@ from volspill.models.tables import MOST_ROWS, titled
 from volspill.report.captions import settings_text
 from volspill.report.cells import cell_text
 from volspill.report.figure import NothingToDraw, html_figure
+from volspill.report.grids import median_over_grid
 from volspill.report.headlines import Headline, headline_variables, latest_values
 from volspill.report.markup import Html, html_table, tag
 from volspill.report.matrices import net_bars
@@ -100,10 +101,11 @@ def _transmitters(store: xr.DataTree) -> Iterator[Html]:
     steps = [(name, node.to_dataset()) for name, node in store.children.items() if {"net", "share"} <= {*node}]
     for name, data in sorted(steps, key=lambda step: "date" not in step[1].dims)[:1]:
         with suppress(NothingToDraw, IndexError):
-            net, when = data["net"].load(), "full sample"
+            net, when = median_over_grid(data, "net").load(), "full sample"
             if "date" in net.dims:
                 net = net.dropna("date", how="all")
                 net, when = net.isel(date=-1), f"as of {labels_of(net, 'date')[-1]}"
+            when += ", median over the grid" * ("grid" in data.attrs)
             yield html_figure(net_bars(net, f"Who transmits and who receives: {name}, {when}"), settings_text(data))
 
 

@@ -10,7 +10,9 @@ import xarray as xr
 
 from volspill.models.estimator import Estimator
 from volspill.models.figures import Dots, HeatMap, Lines, NetBars, Network
+from volspill.models.grid import grid_dims
 from volspill.registry import maker_of
+from volspill.report.grids import grid_figures, grid_tables
 
 if TYPE_CHECKING:
     from volspill.report.figure import Figure
@@ -66,9 +68,10 @@ def figures(data: xr.Dataset, events: "Events") -> Iterator["Figure"]:
 
 def _declared(data: xr.Dataset, what: str) -> Iterator[Any]:
     """If the user has picked some variables of a result, and the first that its method needs is gone, plain ones."""
-    given = False
+    given, cls = False, estimator_of(data)
+    of_grid: Any = {"tables": grid_tables, "figures": grid_figures}[what]
     try:
-        for each in getattr(estimator_of(data), what)(data):
+        for each in of_grid(cls, data) if grid_dims(data) else getattr(cls, what)(data):
             given = True
             yield each
     except KeyError:

@@ -13,6 +13,7 @@ from zarr.abc.store import Store
 
 from volspill.errors import StoreError
 from volspill.storage.format import FORMAT_VERSION, as_json, check_format
+from volspill.storage.outlet import Inlet
 from volspill.version import __version__
 
 
@@ -31,6 +32,7 @@ class Draft:
 
     root: zarr.Group
     publish: Callable[[], str]  # makes it the current version in one step, and returns its id
+    inlet: Callable[[], Inlet]  # for a step whose chunks the workers write
 
     def commit(self, action: str, record: Mapping[str, Any]) -> str:
         stamp = {

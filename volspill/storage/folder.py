@@ -20,6 +20,7 @@ from zarr.storage import LocalStore
 
 from volspill.errors import StoreError
 from volspill.storage.backend import Backend, Draft, Version
+from volspill.storage.folder_outlet import FolderInlet, link_or_copy
 from volspill.storage.lock import locked
 
 _UNSUPPORTED = (errno.EPERM, errno.EACCES, errno.EINVAL, errno.EMLINK, errno.ENOSYS, errno.ENOTSUP, errno.EXDEV)
@@ -85,7 +86,7 @@ class FolderStore(Backend):
         if base is not None:
             _link_tree(str(self.path / "versions" / base), str(folder))
         root = zarr.open_group(LocalStore(folder), mode="a", zarr_format=3, use_consolidated=False)
-        return Draft(root, self._publish)
+        return Draft(root, self._publish, lambda: FolderInlet(root, folder, self.scratch))
 
     def restore(self, version: str) -> str:
         return self.draft(version).commit("rollback", self.restored_record(version))
@@ -158,11 +159,8 @@ def _link_tree(source: str, target: str) -> None:
         if entry.is_dir():
             os.mkdir(path)  # noqa: PTH102
             _link_tree(entry.path, path)
-            continue
-        try:
-            os.link(entry.path, path)
-        except OSError:  # a file that has all the links that it can have
-            shutil.copyfile(entry.path, path)
+        else:
+            link_or_copy(entry.path, path)
 
 
 def _sync_tree(folder: str) -> None:

@@ -43,12 +43,15 @@ def as_json(value: Any) -> Any:
     return json.loads(json.dumps(value, default=lambda item: item.tolist() if hasattr(item, "tolist") else str(item)))
 
 
-def create_array(group: zarr.Group, name: str, like: xr.Variable, rows: int = 0) -> zarr.Array:
-    """An empty array for a variable. One whose first dimension is `date` gets `rows` rows."""
+def create_array(group: zarr.Group, name: str, like: xr.Variable, rows: int = 0, grid: int = 0) -> zarr.Array:
+    """An empty array for a variable. One whose first dimension is `date` gets `rows` rows.
+
+    The next `grid` dimensions are those of a grid, whose cells share no chunk.
+    """
     attrs, shape = as_json(like.attrs), like.shape
     chunks = tuple(max(1, size) for size in shape)
     if like.dims[:1] == ("date",):
-        shape = (rows, *shape[1:])
+        shape, chunks = (rows, *shape[1:]), (1, *[1] * grid, *chunks[1 + grid :])
         fitting = max(1, CHUNK_BYTES // (8 * math.prod(chunks[1:])))
         chunks = (min(MOST_CHUNK_ROWS, 1 << int(math.log2(fitting))), *chunks[1:])
     dtype: Any = like.dtype
@@ -71,6 +74,11 @@ def create_array(group: zarr.Group, name: str, like: xr.Variable, rows: int = 0)
         attributes=attrs,
         overwrite=True,
     )
+
+
+def region(rows: Any, cell: tuple[int, ...]) -> Any:
+    """The index of some rows within one cell of a grid. Without a grid the cell is empty."""
+    return (rows, *cell)
 
 
 def encode(values: NDArray[Any], array: zarr.Array) -> NDArray[Any]:

@@ -1,63 +1,51 @@
-"""Finished chunks of a run that has not committed, so that a killed backfill resumes.
+"""Finished tasks of a run that has not committed, so that a killed backfill resumes.
 
-Each is named by a hash of what it was computed from, so a stale one is never found. Nothing is pickled.
-The name also says whether a backfill or an update saved it, since daily updates go on while a backfill waits to resume.
+Each is named by a hash of what it was computed from, so a stale one is never found. The name also says whether a
+backfill or an update saved it, since daily updates go on while a backfill waits to resume. The chunks that workers
+write to a folder store wait here too, under their task's name.
 """
 
-import json
 import time
 import zipfile
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from volspill.storage.format import as_json
+from volspill.storage.packing import pack, unpack
 
-KEEP_DAYS = 30  # for the chunks of a backfill that is never run again
+KEEP_DAYS = 30  # for the tasks of a backfill that is never run again
 
 
 class Journal:
     def __init__(self, folder: Path, action: str) -> None:
         self.folder, self.action = folder, action
-        self.used: set[Path] = set()
+        self.used: set[str] = set()
 
-    def save(self, key: str, result: xr.Dataset, warnings: list[str]) -> None:
-        layout = [
-            (name, variable.dims, variable.attrs, name in result.coords, variable.dtype == object)
-            for name, variable in result.variables.items()
-        ]
-        header = json.dumps(as_json({"layout": layout, "attrs": result.attrs, "warnings": warnings}))
-        arrays = [v.to_numpy().astype(str) if v.dtype == object else v.to_numpy() for v in result.variables.values()]
+    def name(self, key: str) -> str:
+        return f"{key}.{self.action}"
+
+    def save(self, key: str, results: Sequence[xr.Dataset], warnings: list[str], receipts: Sequence[bytes]) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
-        partial = self.folder / "partial.npz"
-        np.savez(partial, *arrays, header=np.frombuffer(header.encode(), np.uint8))
-        partial.replace(self.folder / f"{key}.{self.action}.npz")
+        partial = self.folder / f"{key}.{time.monotonic_ns()}.partial"
+        partial.write_bytes(pack(results, warnings, receipts))
+        partial.replace(self.folder / f"{self.name(key)}.npz")
 
-    def load(self, key: str) -> tuple[xr.Dataset, list[str]] | None:
-        """A saved result and its warnings. The zip's checksums catch one that a power cut damaged."""
-        paths = [self.folder / f"{key}.{action}.npz" for action in ("backfill", "update")]
-        if (path := next(filter(Path.exists, paths), None)) is None:
-            return None
-        self.used.add(path)
-        try:
-            with np.load(path, allow_pickle=False) as saved:
-                header = json.loads(saved["header"].tobytes())
-                parts: tuple[dict[str, Any], dict[str, Any]] = ({}, {})
-                for index, (name, dims, attrs, is_coordinate, is_text) in enumerate(header["layout"]):
-                    values = saved[f"arr_{index}"]
-                    parts[is_coordinate][name] = xr.Variable(dims, values.astype(object) if is_text else values, attrs)
-        except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
-            return None
-        return xr.Dataset(*parts, attrs=header["attrs"]), header["warnings"]
+    def load(self, key: str) -> tuple[list[xr.Dataset], list[str], list[bytes]] | None:
+        for action in ("backfill", "update"):
+            with suppress(OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
+                saved = unpack((self.folder / f"{key}.{action}.npz").read_bytes())
+                self.used.add(key)
+                return saved
+        return None
 
     def clear(self) -> None:
         """After a commit. An update leaves what a killed backfill can still use."""
         with suppress(OSError):
             for path in list(self.folder.iterdir()):
-                is_awaited = self.action == "update" and path.name.endswith(".backfill.npz") and path not in self.used
+                key, action, *_ = [*path.name.split("."), ""]
+                is_awaited = self.action == "update" and action == "backfill" and key not in self.used
                 if not is_awaited or time.time() - path.stat().st_mtime > KEEP_DAYS * 86_400:
                     path.unlink()
             self.folder.rmdir()

@@ -1,7 +1,10 @@
 """What each stored row of a step was computed from, kept in the same transaction as the rows."""
 
+import functools
 import json
+import math
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,13 +18,30 @@ from volspill.storage.format import LEDGER, array_in, as_json, create_array, enc
 
 @dataclass
 class Ledger:
-    """A lane is a run of rows computed together: one market of a per-market step, or else the whole step."""
+    """A lane is a run of rows computed together: the whole step, or one market of a per-market step, in each cell
+    of a grid if there is one."""
 
     fingerprint: str  # of all that bears on every row: settings, markets, units
     dates: NDArray[np.datetime64]
-    lanes: list[str]  # the markets, or [""]
+    lanes: list[str]  # as `lane_name` gives them, cell by cell and within a cell market by market
     keys: NDArray[np.uint64]  # (date, lane): a hash of the data that the row depends on; 0 if there is no row
     notes: dict[str, Any] = field(default_factory=dict)
+    fits: bytes | None = None  # to write: the packed fits of a grid's cells. `read_fits` gives them back
+
+    @property
+    def grid(self) -> tuple[int, ...]:
+        return tuple(self.notes.get("grid", ()))
+
+    @functools.cached_property
+    def markets(self) -> list[str]:
+        """Those that are lanes."""
+        lanes = self.lanes[: len(self.lanes) // math.prod(self.grid)]
+        return [market for lane in lanes if (market := json.loads(lane)[1] if self.grid else lane)]
+
+    def place(self, lane: int) -> tuple[tuple[int, ...], int]:
+        """A lane's cell in the grid, and its position among the markets."""
+        cell, market = divmod(lane, len(self.markets) or 1)
+        return tuple(map(int, np.unravel_index(cell, self.grid))) if self.grid else (), market
 
     def keys_on(self, other: "Ledger") -> NDArray[np.uint64]:
         """These keys, laid out on the other ledger's dates and lanes."""
@@ -31,9 +51,18 @@ class Ledger:
             keys[np.ix_(rows >= 0, lanes >= 0)] = self.keys[np.ix_(rows[rows >= 0], lanes[lanes >= 0])]
         return keys
 
+    def same_lanes(self, other: "Ledger") -> bool:
+        """Whether both have the same lanes, and the same of them have rows."""
+        return self.lanes == other.lanes and np.array_equal(self.keys.any(axis=0), other.keys.any(axis=0))
+
     def same_rows(self, other: "Ledger") -> bool:
         same_axes = self.lanes == other.lanes and np.array_equal(self.dates, other.dates)
         return self.fingerprint == other.fingerprint and same_axes and np.array_equal(self.keys, other.keys)
+
+
+def lane_name(cell: Mapping[str, Any] | None, market: str) -> str:
+    """`market` is empty unless the step takes one at a time."""
+    return market if cell is None else json.dumps(as_json([cell, market]), sort_keys=True)
 
 
 def positions(labels: Any, wanted: Any) -> NDArray[np.intp]:
@@ -53,6 +82,11 @@ def read_ledger(root: zarr.Group | None, step: str) -> Ledger | None:
     notes = json.loads(zlib.decompress(np.asarray(array_in(group, "notes")[:]).tobytes()))
     dates, keys = (read_variable(array_in(group, name)).to_numpy() for name in ("date", "keys"))
     return Ledger(notes.pop("fingerprint"), dates, notes.pop("lanes"), keys, notes)
+
+
+def read_fits(root: zarr.Group | None, step: str) -> bytes | None:
+    group = group_in(root, f"{LEDGER}/{step}")
+    return np.asarray(array_in(group, "fits")[:]).tobytes() if group is not None and "fits" in group else None
 
 
 def write_ledger(root: zarr.Group, step: str, ledger: Ledger, held: Ledger | None) -> None:
@@ -75,5 +109,7 @@ def write_ledger(root: zarr.Group, step: str, ledger: Ledger, held: Ledger | Non
         if first < len(variable):
             array[first:] = encode(variable.to_numpy()[first:], array)
     notes = as_json({"fingerprint": ledger.fingerprint, "lanes": ledger.lanes, **ledger.notes})
-    packed = xr.Variable("byte", np.frombuffer(zlib.compress(json.dumps(notes).encode(), 1), np.uint8))
-    create_array(group, "notes", packed)[:] = packed.to_numpy()
+    for name, content in {"notes": zlib.compress(json.dumps(notes).encode(), 1), "fits": ledger.fits}.items():
+        if content is not None:
+            packed = xr.Variable("byte", np.frombuffer(content, np.uint8))
+            create_array(group, name, packed)[:] = packed.to_numpy()

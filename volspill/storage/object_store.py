@@ -20,6 +20,7 @@ from volspill.errors import InputError, StoreBusyError, StoreError, StoreUnreach
 from volspill.ingest.sources import file_system, split_address
 from volspill.storage.backend import Backend, Draft, Version
 from volspill.storage.lock import locked
+from volspill.storage.object_outlet import ObjectInlet
 
 try:
     import icechunk
@@ -27,6 +28,7 @@ except ImportError:
     raise InputError("A store at an s3:// address needs the s3 extra: pip install '.[s3]' in a clone.") from None
 
 _BRANCH = "main"
+_IS_SECOND_VERSION = "spec_version" in inspect.signature(icechunk.Repository.create).parameters
 
 
 class ObjectStore(Backend):
@@ -112,8 +114,7 @@ class ObjectStore(Backend):
     def _session(self, base: str | None) -> Any:
         if self.current() is None and self.repository is None:
             # Python 3.11 gets Icechunk 1, which cannot open what Icechunk 2 creates by default.
-            is_newer = "spec_version" in inspect.signature(icechunk.Repository.create).parameters
-            options: Any = {"spec_version": 1} if is_newer else {}
+            options: Any = {"spec_version": 1} if _IS_SECOND_VERSION else {}
             self.repository = icechunk.Repository.create(self.storage, **options)
         session = self.repository.writable_session(_BRANCH)
         if self.current() != base:
@@ -129,7 +130,15 @@ class ObjectStore(Backend):
             except icechunk.ConflictError:
                 raise self._overtaken() from None
 
-        return Draft(root, publish)
+        def inlet() -> ObjectInlet:
+            if _IS_SECOND_VERSION:
+                return ObjectInlet(session)
+            unchanged = self.repository.writable_session(_BRANCH)
+            if unchanged.snapshot_id != session.snapshot_id:
+                raise self._overtaken()
+            return ObjectInlet(session, unchanged.fork())
+
+        return Draft(root, publish, inlet)
 
     def _overtaken(self) -> StoreBusyError:
         return StoreBusyError(f"Another run wrote to {self.name} first, so this one was discarded. Run it again.")

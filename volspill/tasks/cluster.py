@@ -1,15 +1,12 @@
-"""Starting a local Dask cluster or joining one, checking that its workers can do the work, and handing it out."""
+"""Starting a local Dask cluster or joining one, and checking that its workers can do the work."""
 
-import itertools
 import logging
 import os
 import ssl
 import tempfile
-import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from queue import Empty, SimpleQueue
 from typing import Any
 
 import dask
@@ -18,18 +15,26 @@ from distributed import Client, LocalCluster
 from distributed.comm.core import FatalCommClosedError
 from distributed.protocol import pickle
 
-from volspill.errors import ClusterError, NoWorkersError, WorkerSetupError
+from volspill.errors import ClusterError, InputError, WorkerSetupError
 from volspill.ingest.sources import Source, is_reachable
-from volspill.version import __version__
+from volspill.version import code_version
 
 CONNECT_SECONDS = 30
 
 
 @contextmanager
-def cluster_client(scheduler: str | None, workers: int | None, worker_wait: float) -> Iterator[Client]:
-    logging.getLogger("distributed").setLevel(logging.ERROR)
+def cluster_client(cluster: str | Client | None, workers: int | None) -> Iterator[Client]:
+    """A client of the user's cluster, which may have no worker yet, or else of a new local one."""
     with ExitStack() as stack:
-        client = _join(scheduler, worker_wait, stack) if scheduler else _start(workers or CPU_COUNT, stack)
+        if cluster is None or isinstance(cluster, str):
+            logging.getLogger("distributed").setLevel(logging.ERROR)
+        if cluster is None:
+            yield _start(workers or CPU_COUNT, stack)
+            return
+        client = _join(cluster, stack) if isinstance(cluster, str) else cluster
+        if not isinstance(client, Client) or client.status != "running" or client.asynchronous:
+            raise InputError("client must be a running distributed.Client that is not asynchronous.")
+        _check_versions(client)
         yield client
 
 
@@ -72,7 +77,7 @@ def _restore_environment(values: dict[str, str | None]) -> None:
             os.environ[name] = value
 
 
-def _join(scheduler: str, worker_wait: float, stack: ExitStack) -> Client:
+def _join(scheduler: str, stack: ExitStack) -> Client:
     if scheduler.startswith(("tls://", "wss://")) and not dask.config.get("distributed.comm.tls.ca-file", None):
         raise WorkerSetupError(
             f"{scheduler} needs certificates, and Dask has none. Set DASK_DISTRIBUTED__COMM__TLS__CA_FILE, and the "
@@ -84,34 +89,38 @@ def _join(scheduler: str, worker_wait: float, stack: ExitStack) -> Client:
         raise WorkerSetupError(f"The certificates for {scheduler} cannot be used: {error}.") from None
     except (OSError, ValueError):
         raise ClusterError(f"No Dask scheduler answers at {scheduler}. Start it, or leave out --scheduler.") from None
-
-    def installed() -> str:  # sent by value, so that it runs where volspill is missing
-        try:
-            from volspill.version import __version__ as version
-        except ImportError:
-            return "no volspill"
-        return f"volspill {version}"
-
-    _require_same_version(f"The scheduler at {scheduler}", client.run_on_scheduler(installed))  # it unpickles the work
-    try:
-        client.wait_for_workers(1, timeout=worker_wait)
-    except TimeoutError:
-        raise NoWorkersError(f"The scheduler at {scheduler} got no worker within {worker_wait:g} s.") from None
-    for worker, found in client.run(installed).items():
-        _require_same_version(f"The worker {worker}", found)
     return client
 
 
-def _require_same_version(member: str, found: str) -> None:
-    if found != f"volspill {__version__}":
-        raise WorkerSetupError(f"{member} has {found}, and this is {__version__}. Install the same one.")
+def _check_versions(client: Client) -> None:
+    def installed() -> str:  # sent by value, so that it runs where volspill is missing
+        try:
+            from volspill import version
+        except ImportError:
+            return "no volspill"
+        return f"volspill {version.code_version() if hasattr(version, 'code_version') else version.__version__}"
+
+    found = {f"The scheduler at {client.scheduler.address}": client.run_on_scheduler(installed)}  # it unpickles work
+    found |= {f"The worker {worker}": own for worker, own in on_workers(client, installed).items()}
+    for member, own in found.items():
+        if own != f"volspill {code_version()}":
+            raise WorkerSetupError(f"{member} has {own}, and this is {code_version()}. Install the same one.")
+
+
+def on_workers(client: Client, function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
+    """The answers of the workers that are there. On an adaptive cluster one may leave meanwhile."""
+    answers = client.run(function, *arguments, on_error="return")
+    for answer in answers.values():
+        if isinstance(answer, Exception) and not isinstance(answer, OSError):
+            raise answer
+    return {worker: answer for worker, answer in answers.items() if not isinstance(answer, Exception)}
 
 
 def check_code(client: Client, steps: Iterable[Any]) -> None:
     """The scheduler and every worker must have the code of these methods and inputs, at the same `revision`."""
     sent = [(step.kind, step.revision, pickle.dumps(step)) for step in steps]
     lacks = {f"The scheduler at {client.scheduler.address}": client.run_on_scheduler(_lacking, sent)}
-    lacks |= {f"The worker {worker}": lack for worker, lack in client.run(_lacking, sent).items()}
+    lacks |= {f"The worker {worker}": lack for worker, lack in on_workers(client, _lacking, sent).items()}
     for member, lack in lacks.items():
         if lack:
             raise WorkerSetupError(f"{member} {lack}. Install the same package on the scheduler and every worker.")
@@ -133,7 +142,7 @@ def check_access(client: Client, sources: list[Source]) -> None:
     samples = list({Path(source.path).parent: source for source in sources}.values())[:100]
     if not samples:
         return
-    for worker, paths in client.run(_unreachable, samples).items():
+    for worker, paths in on_workers(client, _unreachable, samples).items():
         if paths:
             raise WorkerSetupError(
                 f"The worker {worker} cannot read {paths[0]}. Mount the inputs at the same path on every worker, "
@@ -143,53 +152,3 @@ def check_access(client: Client, sources: list[Source]) -> None:
 
 def _unreachable(sources: list[Source]) -> list[str]:
     return [source.path for source in sources if not is_reachable(source)]
-
-
-def completed(
-    client: Client, function: Callable[[Any], Any], items: Mapping[int, Any], worker_wait: float
-) -> Iterator[tuple[int, Any]]:
-    """Each item's number and result, as they finish.
-
-    Only a few tasks a thread are in flight, so that results never pile up faster than they are stored.
-    """
-    queue, finished = iter(items), SimpleQueue[Any]()
-    running: dict[Any, int] = {}
-    limit, checked, staffed, patience = 0, -float("inf"), time.monotonic(), worker_wait
-
-    def submit() -> None:
-        for number in itertools.islice(queue, max(0, limit - len(running))):
-            future = client.submit(function, items[number], pure=False)
-            running[future] = number
-            future.add_done_callback(finished.put)
-
-    try:
-        while True:
-            if time.monotonic() - checked > 1:  # a cluster may grow, or lose its workers
-                threads, checked = sum(client.nthreads().values()), time.monotonic()
-                limit, staffed = 2 * threads + 2, checked if threads else staffed
-                if checked - staffed > worker_wait:
-                    raise NoWorkersError(
-                        f"The cluster has had no worker for {worker_wait:g} s. Start some and run again, which takes "
-                        "up the finished chunks."
-                    )
-            submit()
-            if not running:
-                return
-            try:
-                future = finished.get(timeout=1)
-                result = future.result(timeout=patience)
-            except Empty:
-                continue
-            except TimeoutError:  # the result was lost with its worker, or is slow to fetch
-                if future.status == "error":
-                    raise
-                patience *= 2
-                future.add_done_callback(finished.put)
-                continue
-            number = running.pop(future)
-            future.release()
-            submit()
-            yield number, result
-    finally:
-        if running and client.status == "running":
-            client.cancel(list(running))

@@ -1,13 +1,16 @@
 """An output of a study: a method, and the references that fill its roles."""
 
 import functools
+import itertools
 from collections.abc import Mapping
 from typing import Any, Self
 
+import numpy as np
 import xarray as xr
 from pydantic import Field, create_model
 
 from volspill.errors import InputError
+from volspill.models.grid import MOST_CELLS, Grid, cell_text, with_cell
 from volspill.models.method import Method, Refit, Role, Timing, WholeSample
 from volspill.settings import refuse_unknown
 from volspill.tasks.references import Reference, SideReference
@@ -23,7 +26,8 @@ _REFERENCES_FIRST = {
 class MethodStep(Step):
     """Each kind of method gets a subclass with a field for each of its roles, and for `refit` if it can be fitted."""
 
-    held: Method = Field(exclude=True)
+    held: Method = Field(exclude=True)  # with a grid, that of its first sound cell
+    grid: dict[str, list[Any]] | None = None
 
     @classmethod
     def keys_of(cls, method: type[Method]) -> list[str]:
@@ -37,10 +41,16 @@ class MethodStep(Step):
         for name, role in method.inputs.items():
             if isinstance(table.get(name), str):
                 table = {each: f"{table[name]}.{each}" for each in role.stands_for} | table
+        settings = {key: table.pop(key) for key in list(table) if key in method.model_fields}
         try:
-            held = method(**{key: table.pop(key) for key in list(table) if key in method.model_fields})
+            if "grid" in table:
+                table["grid"] = over = method.respelt(_flat(table["grid"])) if isinstance(table["grid"], dict) else {}
+                held = _first_cell(method, settings, Grid(over))
+            else:
+                held = method(**settings)
         except InputError as error:
             held, problems = Method(), [str(error)]
+            table.pop("grid", None)
         try:
             step = _step_class(method)(held=held, **table)
         except InputError as error:
@@ -70,8 +80,15 @@ class MethodStep(Step):
     def with_table(self, table: Mapping[str, Any]) -> Self:
         return self.holding(type(self.held), table)  # type: ignore[return-value]
 
-    def timing(self) -> Timing:
-        timing = self.held.timing()
+    @property
+    def cells(self) -> Grid | None:
+        return Grid(self.grid) if self.grid else None
+
+    def method_in(self, cell: Mapping[str, Any]) -> Method:
+        return _in_cell(type(self.held), {name: getattr(self.held, name) for name in self.held.model_fields_set}, cell)
+
+    def timing(self, method: Method | None = None) -> Timing:
+        timing = (method or self.held).timing()
         return WholeSample(getattr(self, "refit", "always")) if timing == WholeSample() else timing
 
     def by_role(self, series: Mapping[str, xr.DataArray]) -> dict[str, Any]:
@@ -81,6 +98,37 @@ class MethodStep(Step):
             name, _, member = key.partition(".")
             roles[name] = roles[name] | {member: data} if self.held.inputs[name].many else data
         return {name: roles[name] for name in self.held.inputs if name in roles}
+
+
+def _flat(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """TOML reads model.lags without quotes as a table within a table."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {prefix + key: value}
+    return flat
+
+
+def _in_cell(method: type[Method], settings: Mapping[str, Any], cell: Mapping[str, Any]) -> Method:
+    outer = {name: method.model_fields[name].default for key in cell if (name := key.partition(".")[0]) != key}
+    return method(**with_cell(outer | dict(settings), cell))
+
+
+def _first_cell(method: type[Method], settings: Mapping[str, Any], grid: Grid) -> Method:
+    """Some combinations may be refused, and those cells stay empty. A value that is refused in all is a mistake."""
+    refuse_unknown([key.partition(".")[0] for key in grid.values], method.model_fields)
+    sound, accepted = [], set()
+    refused: dict[tuple[int, int], tuple[dict[str, Any], InputError]] = {}  # by a key's position and its value's
+    for place, cell in zip(np.ndindex(grid.shape), itertools.islice(grid.cells(), MOST_CELLS), strict=False):
+        try:
+            sound.append(_in_cell(method, settings, cell))
+            accepted |= set(enumerate(place))
+        except InputError as error:
+            refused = dict.fromkeys(enumerate(place), (cell, error)) | refused
+    for value in sorted(refused.keys() - accepted):
+        raise InputError(f"grid, with {cell_text(refused[value][0])}: {refused[value][1]}")
+    if len({isinstance(each.timing(), WholeSample) for each in sound}) > 1:
+        raise InputError("Some cells of the grid are dated and some fit the whole sample. Give each sort its own step.")
+    return sound[0]
 
 
 @functools.cache

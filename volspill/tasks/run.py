@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat
 
@@ -20,6 +20,7 @@ from volspill.errors import (
     VolspillError,
     suggest,
 )
+from volspill.ingest.sources import listing_once
 from volspill.models.data.periods import Period
 from volspill.public import public
 from volspill.settings import Settings
@@ -30,11 +31,15 @@ from volspill.storage.versions import prune_locked, step_names
 from volspill.tasks.alerts import crossings, stored_marks, watched_series
 from volspill.tasks.ownership import owner_of, require_owner
 from volspill.tasks.planning.planner import file_contexts
+from volspill.tasks.scheduling import run_when_ready
 from volspill.tasks.step import DailyInput, FileInput, Input
 from volspill.tasks.study import Study, load_study
 from volspill.tasks.summary import RunSummary, StepSummary
 from volspill.tasks.transaction import Transaction
 from volspill.tasks.work import WORKER_WAIT_SECONDS, Executor
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 Progress = Callable[[str, float], None]  # a step's name, and the part of it that is done
 
@@ -81,21 +86,35 @@ class Run:
         self.marks = {name: stored_marks(name, alert, base) for name, alert in self.study.settings.alerts.items()}
 
     def run_steps(self, attempt: Callable[[str, Callable[[], Any]], Any]) -> None:
-        """Bring every step up to date. `attempt(name, action)` runs one, and may retry it."""
-        if self.options.scheduler and (self.options.action == "backfill" or self.store.base is None):
-            attempt("check workers", self.check_cluster)
-        failed = self.summary.failed_steps
-        for name, step in self.study.steps.items():
-            if needed := [other for other in self.study.upstream(name) if other in failed]:
+        """Bring every step up to date, all that are ready at once. `attempt(name, action)` runs one, and may retry."""
+        study, summary, failed = self.study, self.summary, self.summary.failed_steps
+
+        def bring_up(name: str) -> None:
+            if needed := [other for other in study.upstream(name) if other in failed]:
                 failed[name] = f"It needs {needed[0]}, which was not brought up to date."
-                continue
+                return
             try:
                 attempt(name, partial(self.step, name))
             except Exception as error:
-                if not step.optional:
+                if not study.steps[name].optional or self.executor.cancelled.is_set():
                     raise
-                failed[name] = self._cause(error).removeprefix(f"[{self.study.section(name)}] ")
+                failed[name] = self._cause(error).removeprefix(f"[{study.section(name)}] ")
                 self.store.undo(name)
+
+        with listing_once():
+            if self.executor.cluster is not None and (self.options.action == "backfill" or self.store.base is None):
+                attempt("check workers", self.check_cluster)
+            if self.executor.is_serial:
+                for name in study.steps:
+                    bring_up(name)
+            else:
+                run_when_ready(
+                    {name: study.upstream(name) for name in study.steps}, bring_up, self.executor.cancelled.set
+                )
+        for field in ("inputs", "outputs", "failed_steps"):  # in the study's order, not in that of finishing
+            found = getattr(summary, field)
+            setattr(summary, field, {name: found[name] for name in study.steps if name in found})
+        summary.alerts.sort(key=lambda passage: list(study.settings.alerts).index(passage["alert"]))
 
     def check_cluster(self) -> None:
         """Before long work, refuse a cluster that has another volspill, lacks a plug-in or cannot read the inputs."""
@@ -113,9 +132,10 @@ class Run:
     def may_pass(self, error: object) -> bool:
         """Whether a step that failed so is worth another try. Bad input and bugs are not."""
         is_passing = isinstance(error, (ClusterError, UnreachableError, *self.backend.faults))
-        return is_passing and not isinstance(error, NoWorkersError)
+        return is_passing and not isinstance(error, NoWorkersError) and not self.executor.cancelled.is_set()
 
     def step(self, name: str) -> StepSummary:
+        self.executor.go_on()
         self.progress(name, 0.0)
         with self.study.naming(name):
             forced = self.options.forced(name)
@@ -160,7 +180,7 @@ class Run:
                     watched[name] = watched_series(alert, self.store.group(step))
         for name, series in watched.items():
             passages, self.marks[name] = crossings(name, self.study.settings.alerts[name], series, self.marks[name])
-            self.summary.alerts += passages
+            self.summary.alerts.extend(passages)
 
     def _cause(self, error: Exception) -> str:
         if isinstance(error, self.backend.faults):
@@ -170,16 +190,21 @@ class Run:
 
 @contextmanager
 def open_run(
-    study: Study, options: RunOptions, progress: Progress | None = None, store: str | None = None
+    study: Study, options: RunOptions, progress: Progress | None = None, store: str | None = None, client: Any = None
 ) -> Iterator[Run]:
     """Hold the store's lock, and any cluster, for one run. Whatever is not committed is discarded."""
     for name in options.steps or []:
         if name not in study.steps:
             raise InputError(f'The study has no step "{name}". {suggest(name, study.steps)}')
     Period(start=options.start, end=options.end)
+    if client is not None and (options.scheduler or options.workers is not None):
+        raise InputError("A client brings its own cluster. Leave scheduler and workers out.")
     backend = backend_for(store or study.store)
     executor = Executor(
-        options.scheduler, options.workers, Journal(backend.scratch, options.action), options.worker_wait
+        client or options.scheduler or None,
+        options.workers,
+        Journal(backend.scratch, options.action),
+        options.worker_wait,
     )
     try:
         with backend.writing(options.wait), closing(executor):
@@ -200,6 +225,7 @@ def run_study(
     steps: Sequence[str] | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
+    client: "Client | None" = None,
     wait: float = 0,
     worker_wait: float = WORKER_WAIT_SECONDS,
     allow_removals: bool = False,
@@ -218,6 +244,7 @@ def run_study(
         steps: The steps that a backfill recomputes regardless; all by default.
         scheduler: The address of a Dask scheduler.
         workers: Or the number of local Dask workers, one a core by default. 0 computes in this process.
+        client: Or any `distributed.Client`, such as one of dask-jobqueue, Dask Gateway or Kubernetes. It stays open.
         wait: The seconds to wait for another run that is writing to the store.
         worker_wait: The seconds without any worker after which the run gives up.
         allow_removals: Whether to drop the stored rows that the input files no longer hold.
@@ -235,6 +262,6 @@ def run_study(
     """
     options = RunOptions(**{name: value for name, value in locals().items() if name in RunOptions.model_fields})
     study = study if isinstance(study, Study) else load_study(study)
-    with open_run(study, options, progress) as run:
+    with open_run(study, options, progress, client=client) as run:
         run.run_steps(lambda name, attempt: attempt())
         return run.commit()

@@ -100,7 +100,8 @@ def _reasons(plan: Plan, held: Ledger | None) -> list[str]:
     if held.fingerprint != ledger.fingerprint:
         return ["its settings, markets or units changed"]
     if plan.rewrite:
-        return [f"refitted on data to {ledger.notes['sample_end']}"]
+        count = f"{ledger.notes['refitted']:,} cells " if "refitted" in ledger.notes else ""
+        return [f"{count}refitted on data to {ledger.notes['sample_end']}"]
     before = held.keys_on(ledger)
     differs = plan.stale & (before != ledger.keys)
     causes = {
@@ -111,4 +112,8 @@ def _reasons(plan: Plan, held: Ledger | None) -> list[str]:
     spans = {
         cause: [show_date(date) for date in ledger.dates[rows][[0, -1]]] for cause, rows in causes.items() if rows.any()
     }
-    return [f"{cause}: {' to '.join(dict.fromkeys(span))}" for cause, span in spans.items()]
+    cells = (
+        {ledger.place(lane)[0] for lane in np.flatnonzero(plan.stale.any(axis=0)).tolist()} if ledger.grid else set()
+    )
+    within = f", in {len(cells):,} of {np.prod(ledger.grid):,} cells" if cells else ""
+    return [f"{cause}: {' to '.join(dict.fromkeys(span))}{within}" for cause, span in spans.items()]

@@ -1,8 +1,11 @@
 """A store as one run sees it: the version that it started from, and a draft once anything has changed."""
 
 import functools
+import itertools
+import threading
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -14,8 +17,10 @@ from volspill.models.data.periods import Period
 from volspill.models.results import count_flags, has_flags, inherit
 from volspill.storage.backend import Backend, Draft
 from volspill.storage.format import LEDGER, array_in, as_json, dims_of, group_in, read_group, variable_names
-from volspill.storage.ledger import Ledger, read_ledger, write_ledger
+from volspill.storage.ledger import Ledger, read_fits, read_ledger, write_ledger
+from volspill.storage.outlet import Target
 from volspill.storage.writer import GroupWriter, with_attrs
+from volspill.tasks import row_work
 from volspill.tasks.planning.keys import digest
 from volspill.tasks.planning.plan import Plan, Planning
 from volspill.tasks.planning.planner import gather_inputs, inherited_attrs, plan_step
@@ -23,7 +28,7 @@ from volspill.tasks.references import Reference
 from volspill.tasks.step import Input
 from volspill.tasks.study import Study
 from volspill.tasks.summary import StepSummary, summarise_plan
-from volspill.tasks.work import Executor
+from volspill.tasks.work import Executor, Outcome, Work
 
 
 class Transaction:
@@ -36,6 +41,7 @@ class Transaction:
         self.removed_from: set[str] = set()  # the steps that lose something
         self.loaded: dict[tuple[str, str], xr.DataArray] = {}
         self.stamps: dict[str, str] = {}
+        self.lock = threading.RLock()  # for what steps share: starting the draft, and the group of ledgers
 
     def holds(self, name: str) -> bool:
         return group_in(self._root() if name in self.touched else self.base, name) is not None
@@ -56,15 +62,20 @@ class Transaction:
     def update(self, name: str, forced: Period | None, progress: Callable[[float], None]) -> StepSummary:
         """Plan a step, and write what it lacks."""
         step, held, base = self.study.steps[name], read_ledger(self.base, name), group_in(self.base, name)
+
+        def run(works: Sequence[Work], rows: int, quietly: bool = False) -> Iterator[tuple[int, Outcome]]:
+            return self.executor.run(works, rows, (lambda done: None) if quietly else progress, step.declarations())
+
         with collect_warnings() as warnings:
             inputs = gather_inputs(step, self.read)
             planning = Planning(
                 held,
                 forced,
-                lambda works, rows: self.executor.run(works, rows, progress),
+                run,
                 functools.cache(lambda: read_group(base) if base is not None else xr.Dataset()),
                 inherited_attrs(self.study, inputs),
                 None if base is None or self.allow_removals else str(base.attrs["step"]),
+                lambda: read_fits(self.base, name),
             )
             plan = plan_step(self.study, step, inputs, planning)
         summary = summarise_plan(plan, held, list(dict.fromkeys(warnings + plan.warnings)))
@@ -77,7 +88,7 @@ class Transaction:
             and dict(base.attrs) == with_attrs(base.attrs, attrs)
         )
         if not unchanged or plan.rewrite or plan.stale.any() or name in self.touched:
-            summary.flagged = self._write(name, plan, held, planning.inherited, attrs)
+            summary.flagged = self._write(name, plan, held, planning.inherited, attrs, progress)
         if plan.removes_from(held):
             self.removed_from.add(name)
         if isinstance(step, Input):
@@ -95,8 +106,11 @@ class Transaction:
         if held is None or base is None:
             self.remove(name)
         else:
-            GroupWriter(self._root(), name, held, (base, held), in_place=False).close({})
-            write_ledger(self._root(), name, held, None)
+            writer = GroupWriter(self._root(), name, held, (base, held), in_place=False)
+            writer.move_rows()
+            writer.close({})
+            with self.lock:
+                write_ledger(self._root(), name, replace(held, fits=read_fits(self.base, name)), None)
         self.removed_from.discard(name)
 
     def remove(self, name: str) -> None:
@@ -110,29 +124,54 @@ class Transaction:
         same_state = self.base is not None and all(self.base.attrs.get(key, {}) == state[key] for key in state)
         if self.draft is None and same_state:
             return None
-        self._root()
-        assert self.draft is not None
-        return self.draft.commit(action, {**state, **record, "input_fingerprints": self.stamps})
+        return self._draft().commit(action, {**state, **record, "input_fingerprints": self.stamps})
+
+    def _draft(self) -> Draft:
+        with self.lock:
+            self.draft = self.draft or self.backend.draft(self.version)
+            return self.draft
 
     def _root(self) -> zarr.Group:
-        if self.draft is None:
-            self.draft = self.backend.draft(self.version)
-        return self.draft.root
+        return self._draft().root
 
     def _write(
-        self, name: str, plan: Plan, held: Ledger | None, inherited: Mapping[str, Any], attrs: dict[str, Any]
+        self,
+        name: str,
+        plan: Plan,
+        held: Ledger | None,
+        inherited: Mapping[str, Any],
+        attrs: dict[str, Any],
+        progress: Callable[[float], None],
     ) -> dict[str, int]:
-        base, in_place = group_in(self.base, name), name not in self.touched
+        ledger, base, in_place = plan.ledger, group_in(self.base, name), name not in self.touched
+        self.executor.go_on()
         self.touched.add(name)
-        all_stale = bool(plan.stale.any()) and (plan.stale | (plan.ledger.keys == 0)).all()
+        all_stale = bool(plan.stale.any()) and (plan.stale | (ledger.keys == 0)).all()
         keep = None if plan.rewrite or all_stale or base is None or held is None else (base, held)
-        writer = GroupWriter(self._root(), name, plan.ledger, keep, in_place)
+        # Workers write whole chunks, which rules out markets that share theirs, and arrays that are cut short.
+        is_direct = row_work.is_large(plan.tasks) and not ledger.markets
+        is_direct &= keep is None or len(keep[1].dates) <= len(ledger.dates)
+        is_new = keep is None or (bool(ledger.grid) and not ledger.same_lanes(keep[1]))
+        template = None
+        if plan.template and is_new and (is_direct or ledger.grid):
+            template = inherit(plan.template(), inherited)
+        inlet, dates = self._draft().inlet() if is_direct else None, int(plan.stale.any(axis=1).sum())
+        writer = GroupWriter(inlet.root if inlet else self._root(), name, ledger, keep, in_place, template)
+        target = None
+        if inlet and not row_work.stays_here(plan.tasks, dates, self.executor):
+            arrays = {key: array.metadata.to_dict() for key, array in writer.arrays.items() if key != "status"}
+            target = Target(inlet.outlet(), name, arrays)
+        writer.move_rows()
         flagged: Counter[str] = Counter()
-        for lane, result in plan.results:
-            writer.put(lane, inherit(result.copy(), inherited))
+        rows = row_work.computed_rows(plan.tasks, dates, self.executor, inlet, target, progress)
+        for lane, result in itertools.chain(plan.results, rows):
+            writer.put(lane, result if writer.attrs else inherit(result.copy(), inherited))
             flagged.update(count_flags(result["status"]) if has_flags(result) else {})
         writer.close(attrs)
-        write_ledger(self._root(), name, plan.ledger, held if in_place else None)
+        with self.lock:
+            if inlet:
+                inlet.close()
+            write_ledger(self._root(), name, ledger, held if in_place else None)
         return dict(flagged)
 
     def _leaps(self, name: str, step: Input) -> list[str]:

@@ -1,5 +1,7 @@
 """The unit of work, and the executor that runs units here or as plain Dask futures."""
 
+import functools
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -10,120 +12,166 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from volspill.errors import ClusterError, WorkerSetupError, collect_warnings
-from volspill.ingest.sources import Source
+from volspill.ingest.sources import Source, is_reachable
 from volspill.storage.journal import Journal
-from volspill.version import __version__
+from volspill.version import code_version
 
-# Work as small as this is over before a local cluster could start.
+# Work as small as this is over before a local cluster could start, and one task gains nothing from it until it is long.
 FEW_ROWS = 64
-FEW_SECONDS = 3.0
+FEW_SECONDS, LONE_TASK_SECONDS = 3.0, 10.0
 # Results are journaled only where losing them would matter.
 JOURNAL_SECONDS = 5.0
 WORKER_WAIT_SECONDS = 300.0
 
 
+class Outcome(NamedTuple):
+    results: Sequence[xr.Dataset]
+    warnings: Sequence[str] = ()
+    receipts: Sequence[bytes] = ()  # for the chunks that the worker has written itself
+    seconds: float = 0.0
+
+    @property
+    def result(self) -> xr.Dataset:
+        return self.results[0]
+
+
 @dataclass(frozen=True)
 class Work:
     key: str  # a hash of all that the result depends on
-    function: Callable[..., xr.Dataset | None]
+    function: Callable[..., xr.Dataset | Outcome | None]
     arguments: tuple[Any, ...]
     seconds: float
-    version: str = __version__
     files: tuple[Source, ...] = ()  # that a worker must reach
 
 
-class Outcome(NamedTuple):
-    result: xr.Dataset
-    warnings: list[str]
-    seconds: float
+class RunCancelledError(Exception):
+    """Ends the steps that are under way when another has failed, or the user has interrupted."""
 
 
-def perform(work: Work) -> Outcome:
-    if work.version != __version__:  # a worker that joined after the cluster was checked
-        raise WorkerSetupError(f"A worker has volspill {__version__}, not {work.version}. Install the same one.")
+def perform(work: Work, driver: str | None = None) -> Outcome:
+    """`driver` is the driver's code, on a cluster whose workers may have joined since it was checked."""
+    if driver is not None and driver != code_version():
+        raise WorkerSetupError(f"A worker has volspill {code_version()}, and this is {driver}. Install the same one.")
     started = time.process_time()
-    with collect_warnings() as warnings:
-        result = work.function(*work.arguments)
-    return Outcome(xr.Dataset() if result is None else result, warnings, time.process_time() - started)
+    try:
+        with collect_warnings() as warnings:
+            given = work.function(*work.arguments)
+    except FileNotFoundError:
+        if driver is not None and (lost := next((file for file in work.files if not is_reachable(file)), None)):
+            raise WorkerSetupError(f"A worker cannot read {lost.path}. Mount the inputs on every worker.") from None
+        raise
+    outcome = given if isinstance(given, Outcome) else Outcome([xr.Dataset() if given is None else given])
+    return outcome._replace(warnings=warnings, seconds=time.process_time() - started)
 
 
 class Executor:
-    """Runs work, starting or joining a cluster only when some step needs one.
+    """Runs the work of all steps, from any thread, and starts or joins a cluster only when some step needs one.
 
-    `workers=0` computes everything in this process, and None uses every core.
+    `cluster` is a scheduler's address or a client. Without one, `workers=0` computes everything in this process, and
+    None uses every core.
     """
 
     def __init__(
         self,
-        scheduler: str | None = None,
+        cluster: Any = None,
         workers: int | None = None,
         journal: Journal | None = None,
         worker_wait: float = WORKER_WAIT_SECONDS,
     ) -> None:
-        self.scheduler, self.workers, self.journal, self.worker_wait = scheduler, workers, journal, worker_wait
+        self.cluster, self.workers, self.journal, self.worker_wait = cluster, workers, journal, worker_wait
         self.resources = ExitStack()
         self.client: Any = None
+        self.connecting, self.counting, self.cancelled = threading.Lock(), threading.Lock(), threading.Event()
         self.tasks = self.resumed = 0  # run on the cluster; taken from the journal
         self.seconds = 0.0  # of CPU within units of work
 
-    def close(self) -> None:
-        self.client = None
-        self.resources.close()
+    @property
+    def is_serial(self) -> bool:
+        return self.workers == 0 and self.cluster is None
+
+    def close(self, lost: Any = None) -> None:
+        """Given a client that is `lost`, close only if no other step has replaced it."""
+        with self.connecting:
+            if lost is None or lost is self.client:
+                self.client = None
+                self.resources.close()
 
     def connect(self) -> Any:
-        if self.client is None:
-            from volspill.tasks.cluster import cluster_client
+        with self.connecting:
+            self.go_on()
+            if self.client is None:
+                from volspill.tasks.cluster import cluster_client
 
-            self.client = self.resources.enter_context(cluster_client(self.scheduler, self.workers, self.worker_wait))
-        return self.client
+                self.client = self.resources.enter_context(cluster_client(self.cluster, self.workers))
+            return self.client
 
-    def run(self, works: Sequence[Work], rows: int, progress: Callable[[float], None]) -> Iterator[tuple[int, Outcome]]:
-        """Each work's position and outcome, as they finish. `rows` counts the dates that they cover."""
+    def go_on(self) -> None:
+        if self.cancelled.is_set():
+            raise RunCancelledError
+
+    def stays_here(self, seconds: Sequence[float], rows: int) -> bool:
+        """Whether tasks of these costs, which cover so many dates, are done in this process."""
+        most = LONE_TASK_SECONDS if len(seconds) == 1 and self.cluster is None else FEW_SECONDS
+        return self.is_serial or not seconds or (rows <= FEW_ROWS and sum(seconds) <= most)
+
+    def run(
+        self,
+        works: Sequence[Work],
+        rows: int,
+        progress: Callable[[float], None] = lambda done: None,
+        owner: Any = None,
+        recover: Callable[[bytes], bool] = lambda receipt: False,
+    ) -> Iterator[tuple[int, Outcome]]:
+        """Each work's position and outcome, as they finish. `rows` counts the dates that they cover.
+
+        `owner` is the method or input whose code they need. `recover` takes up the chunks of a journaled receipt.
+        """
         seconds = sum(work.seconds for work in works) + 1e-12
         journal = self.journal if seconds >= JOURNAL_SECONDS else None
         waiting, done = [], 0.0
         for index, work in enumerate(works):
-            if saved := self.journal and self.journal.load(work.key):
-                self.resumed += 1
+            if (saved := self.journal and self.journal.load(work.key)) and all(map(recover, saved[2])):
+                with self.counting:
+                    self.resumed += 1
                 done += work.seconds
                 progress(done / seconds)
-                yield index, Outcome(*saved, 0.0)
+                yield index, Outcome(*saved[:2])
             else:
                 waiting.append(index)
-        small = rows <= FEW_ROWS and (seconds <= FEW_SECONDS or (len(waiting) == 1 and not self.scheduler))
         outcomes: Iterable[tuple[int, Outcome]]
-        if not waiting or small or (self.workers == 0 and not self.scheduler):
+        if is_here := self.stays_here([works[index].seconds for index in waiting], rows):
             outcomes = ((index, perform(works[index])) for index in waiting)
         else:
-            outcomes = self._on_cluster(works, waiting)
+            outcomes = self._on_cluster({index: works[index] for index in waiting}, owner)
         for index, outcome in outcomes:
             if journal:
-                journal.save(works[index].key, outcome.result, outcome.warnings)
-            self.seconds += outcome.seconds
+                journal.save(works[index].key, outcome.results, list(outcome.warnings), outcome.receipts)
+            with self.counting:
+                self.tasks, self.seconds = self.tasks + (not is_here), self.seconds + outcome.seconds
+            self.go_on()
             done += works[index].seconds
             progress(done / seconds)
             yield index, outcome
 
-    def _on_cluster(self, works: Sequence[Work], waiting: list[int]) -> Iterator[tuple[int, Outcome]]:
+    def _on_cluster(self, works: dict[int, Work], owner: Any) -> Iterator[tuple[int, Outcome]]:
         from distributed import KilledWorker
         from distributed.client import ClosedClientError
         from distributed.comm import CommClosedError
 
-        from volspill.tasks.cluster import check_access, check_code, completed
+        from volspill.tasks.backlog import completed
+        from volspill.tasks.cluster import check_access, check_code
 
+        client = self.connect()
         try:
-            client = self.connect()
-            if self.scheduler:
-                if owner := getattr(works[0].function, "__self__", None):  # the step's method or input
-                    check_code(client, [owner])
-                check_access(client, [file for index in waiting for file in works[index].files])
-            for index, outcome in completed(client, perform, {i: works[i] for i in waiting}, self.worker_wait):
-                self.tasks += 1
-                yield index, outcome
+            if self.cluster is not None:
+                check_code(client, [] if owner is None else [owner])
+                check_access(client, [file for work in works.values() for file in work.files])
+            function = functools.partial(perform, driver=None if self.cluster is None else code_version())
+            yield from completed(client, function, works, getattr(owner, "kind", "work"), self.worker_wait, self.go_on)
         except KilledWorker:
             raise ClusterError(
                 "Workers kept dying on one chunk, most likely for lack of memory. Give them more."
             ) from None
         except (CancelledError, CommClosedError, ClosedClientError):
-            self.close()  # so that another try connects afresh
+            self.close(client)  # so that another try connects afresh
             raise ClusterError("The connection to the Dask scheduler was lost. Run again when it is back.") from None

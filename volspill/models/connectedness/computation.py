@@ -1,6 +1,6 @@
 """Working through the windows in batches, and through the bootstrap's draws in parts, on one thread or several."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from typing import NamedTuple
 
@@ -30,26 +30,29 @@ class Computation(NamedTuple):
     seed: int
     threads: int
 
-    def tables(self, windows: Windows) -> dict[str, Array]:
-        """The tables, their status and the model's own variables."""
+    def batches(self, windows: Windows) -> list[Windows]:
         n = windows.values.shape[1]
         numbers = max(self.horizon * n * n, self.model.working_numbers(windows.length, n))
         size = max(1, min(16, _MOST_BATCH_NUMBERS // numbers), _BATCH_NUMBERS // numbers)
         seconds = self.model.seconds(windows.length, n) + table_seconds(self.tabulation.identification, n, self.horizon)
         size, count = min(size, 1 + int(_BATCH_SECONDS / seconds)), len(windows.ends)
-        batches = [windows._replace(ends=windows.ends[first : first + size]) for first in range(0, count, size)]
+        return [windows._replace(ends=windows.ends[first : first + size]) for first in range(0, count, size)]
+
+    def tables(self, windows: Windows, fits: Iterator[Representation] | None = None) -> dict[str, Array]:
+        """The tables, their status and the model's own variables. `fits` is a filter that is already under way."""
+        batches = self.batches(windows)
 
         def tabulate(fit: Representation) -> dict[str, Array]:
             return self.tabulation.tables(fit) | fit.extras
 
         if self.model.starting_rows():
-            fits = tracked(self.model.represent_in_turn(batches, self.horizon), len(batches))
-            fitted = (tabulate(fit) for fit in fits)
+            fits = fits or self.model.represent_in_turn(batches, self.horizon)
+            fitted = (tabulate(next(fits)) for _ in tracked(batches))
         else:
             fitted = in_threads(
                 lambda batch: tabulate(self.model.represent(batch, self.horizon)), batches, self.threads
             )
-        return _gather(fitted, len(batches[0].ends), count)
+        return _gather(fitted, len(batches[0].ends), len(windows.ends))
 
     def parts(self, window: Windows, bootstrap: Bootstrap) -> list[tuple[int, int]]:
         """How a window's draws are split. It depends on the window's shape alone, as each part has its own seed."""

@@ -22,7 +22,7 @@ from volspill.models.connectedness.identification import Identification
 from volspill.models.connectedness.indices import Groups, group_membership
 from volspill.models.connectedness.kinds.fivar import FIVAR
 from volspill.models.connectedness.kinds.var import VAR
-from volspill.models.connectedness.model import Model, Windows, parse_model
+from volspill.models.connectedness.model import Model, Representation, Windows, parse_model
 from volspill.models.connectedness.penalised import Penalised
 from volspill.models.connectedness.tabulation import Tabulation
 from volspill.models.data.market_order import check_order
@@ -125,6 +125,14 @@ class Connectedness(Method):
     def compute(self, data: xr.Dataset, rows: Array) -> xr.Dataset:
         return self._result(data["series"], rows)
 
+    def compute_in_turn(self, data: xr.Dataset, pieces: Sequence[Array]) -> Iterator[xr.Dataset]:
+        panel, fits = data["series"], None
+        if self.model.starting_rows() and len(pieces) > 1:
+            computation = self.computation(markets_of(panel))
+            batches = [batch for rows in pieces for batch in computation.batches(self.windows(panel, rows))]
+            fits = computation.model.represent_in_turn(batches, self.horizon)
+        return (self._result(panel, rows, fits=fits) if fits else self.compute(data, rows) for rows in pieces)
+
     def run(self, **inputs: Any) -> xr.Dataset:
         """In one process a full sample is not split into `parts`, each of which would check and fit it again."""
         if self.span:
@@ -191,14 +199,23 @@ class Connectedness(Method):
         tabulation = Tabulation(self.identification, order, self.model.pooled(), self.seed, self.bands, membership)
         return Computation(self.model.for_markets(markets), self.horizon, tabulation, self.seed, self.threads)
 
-    def _result(self, panel: xr.DataArray, ends: Array | None = None, draws: Array | None = None) -> xr.Dataset:
+    def _result(
+        self,
+        panel: xr.DataArray,
+        ends: Array | None = None,
+        draws: Array | None = None,
+        fits: Iterator[Representation] | None = None,
+    ) -> xr.Dataset:
         """The result for `windows(panel, ends)`. `draws` are the full sample's bootstrap, if it was run elsewhere."""
         dates, markets, windows = panel["date"].to_numpy(), markets_of(panel), self.windows(panel, ends)
         group_names, membership = group_membership(self.groups, markets) if self.groups else ([], None)
         computation = self.computation(markets, membership)
 
         # The estimates take as much of the progress bar as one draw does.
-        (values,) = map(computation.tables, tracked([windows], 1 + (self.bootstrap.draws if self.bootstrap else 0)))
+        (values,) = (
+            computation.tables(own, fits)
+            for own in tracked([windows], 1 + (self.bootstrap.draws if self.bootstrap else 0))
+        )
         limits = computation.limits(windows, values, self.bootstrap, draws) if self.bootstrap else {}
         values |= computation.tabulation.indices(values["share"]) | limits
         gaps = spans_gap(dates, windows.ends - windows.length + 1, windows.ends, panel.attrs["max_gap"])

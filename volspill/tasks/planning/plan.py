@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import xarray as xr
@@ -26,6 +26,28 @@ class Lane(NamedTuple):
     context: Context
 
 
+Cell = Mapping[str, Lane]  # by market, or under the name ""; empty for a cell of a grid that cannot be estimated
+
+
+class RowTask(NamedTuple):
+    """Stale rows of one lane."""
+
+    lane: int
+    cell: tuple[int, ...]
+    method: Method
+    data: xr.Dataset  # what they read
+    pieces: list[Array]  # their numbers within it, in runs that are computed in turn
+    starts: list[int | None]  # each run's position among the step's dates, if it has no gap
+    key: str
+    seconds: float
+    bytes: int
+
+
+class Runner(Protocol):
+    def __call__(self, works: Sequence[Work], rows: int, quietly: bool = False) -> Iterator[tuple[int, Outcome]]:
+        """As `Executor.run`. Work that is done `quietly` does not move the step's progress."""
+
+
 @dataclass
 class Plan:
     """The rows that a step should hold, and those of them that the store lacks."""
@@ -38,6 +60,8 @@ class Plan:
     files_read: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)  # warnings about this run, which are not stored with the rows
     removes_values: bool = False  # from dates and lanes that stay
+    tasks: list[RowTask] = field(default_factory=list)  # further rows, which are still to be computed
+    template: Callable[[], xr.Dataset] | None = None  # gives their result without its rows
 
     def removes_from(self, held: Ledger | None) -> bool:
         """Whether anything that the store holds is dropped."""
@@ -51,10 +75,11 @@ class Plan:
 class Planning:
     held: Ledger | None  # what the store has for the step
     forced: Period | None  # the dates that a backfill recomputes regardless
-    run: Callable[[Sequence[Work], int], Iterator[tuple[int, Outcome]]]
+    run: Runner
     stored: Callable[[], xr.Dataset]
     inherited: Mapping[str, Any]  # attributes that the result takes from its sources
     record: str | None = None  # the step's stored settings, unless the run is to follow the files exactly
+    kept_fits: Callable[[], bytes | None] = lambda: None
 
     def history(self, step: Input) -> History:
         return History(step, step.as_recorded(self.record) if self.record else None, self.held)
@@ -66,6 +91,8 @@ class Planning:
         """
         settings = step.as_table(exclude={"kind", "markets", "start", "end"}, exclude_defaults=True)
         kinds = [value.kind for _, value in step.declarations() if hasattr(value, "kind")]
+        if grid := settings.get("grid"):  # each cell's settings are in its own keys, so that values can be added
+            settings, kinds = {role: each.model_dump() for role, each in step.references().items()}, list(grid)
         return digest(step.kind, step.declarations().revision, settings, kinds, self.inherited, *more)
 
     def holding(self, fingerprint: str) -> Ledger | None:

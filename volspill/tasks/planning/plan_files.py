@@ -17,11 +17,9 @@ from volspill.tasks.planning.history import History, contradicts, refusal
 from volspill.tasks.planning.keys import digest, fold_in, text_key
 from volspill.tasks.planning.manifest import Manifest, holders, kept_days
 from volspill.tasks.planning.plan import Plan, Planning, ledger_of, require_rows
+from volspill.tasks.planning.reading import Job, Spool, Spooled, batches, read_batch, rows_by_job, seconds_of
 from volspill.tasks.step import Context, FileInput
-from volspill.tasks.work import Outcome, Work
-
-_SECONDS_A_FILE = 0.1
-_BYTES_A_SECOND = 2e7
+from volspill.tasks.work import Work
 
 
 @dataclass
@@ -33,7 +31,8 @@ class MarketFiles:
     sources: dict[str, Source]
     sides: list[Source]
     manifest: dict[str, Any] = field(default_factory=dict)
-    fresh: dict[str, xr.Dataset] = field(default_factory=dict)  # the rows of the files that were read alone
+    spool: Spool = field(default_factory=Spool)
+    fresh: list[tuple[list[str], Spooled]] = field(default_factory=list)  # batches of files that were each read alone
     kept: set[int] = field(default_factory=set)
     gone: Manifest = field(default_factory=dict)
 
@@ -47,11 +46,19 @@ class MarketFiles:
         """Whether the file is unchanged, and so are any side files that its warnings may have been about."""
         return entry["stamp"] == self.stamp(source) and (not entry["warnings"] or entry["sides"] == self.side_stamp())
 
-    def enter(self, source: Source, outcome: Outcome) -> None:
-        rows = self.fresh[source.name] = outcome.result
-        days = day_numbers(rows["date"].to_numpy()).tolist() if "date" in rows.dims else []
-        entry = {"stamp": self.stamp(source), "days": days, "warnings": outcome.warnings}
-        self.manifest[source.name] = entry | ({"sides": self.side_stamp()} if outcome.warnings else {})
+    def enter(self, jobs: list[Job], batch: xr.Dataset) -> None:
+        days = day_numbers(batch["date"].to_numpy()).tolist() if "date" in batch.dims else []
+        for (source,), (rows, warnings) in zip(jobs, rows_by_job(batch), strict=True):
+            entry = {"stamp": self.stamp(source), "days": days[rows], "warnings": warnings}
+            self.manifest[source.name] = entry | ({"sides": self.side_stamp()} if warnings else {})
+        if days:
+            self.fresh.append(([source.name for (source,) in jobs], self.spool.put(batch)))
+
+    def fresh_rows(self) -> Iterator[xr.Dataset]:
+        return (self.spool.get(place).drop_duplicates("date") for _, place in self.fresh)
+
+    def days_of(self, names: list[str]) -> Array:
+        return np.array([day for name in names for day in self.manifest[name]["days"]], np.int64)
 
 
 def plan_files(step: FileInput, contexts: Mapping[str, Context], planning: Planning) -> Plan:
@@ -60,37 +67,42 @@ def plan_files(step: FileInput, contexts: Mapping[str, Context], planning: Plann
     settings, history = planning.fingerprint(step), planning.history(step)
     may_lack = history.may_lack(planning.held.lanes if planning.held else ())
     markets = [_listed(step, market, context._replace(may_lack=may_lack)) for market, context in contexts.items()]
-    read: set[str] = set()
 
-    def read_all(jobs: list[tuple[MarketFiles, list[Source]]]) -> Iterator[tuple[int, Outcome]]:
-        read.update(file.name for _, files in jobs for file in files)
-        return planning.run([_work(step, settings, *job) for job in jobs], 0)
+    def read(jobs: list[list[Job]]) -> Iterator[tuple[int, list[Job], xr.Dataset]]:
+        """Batches of each market's jobs, with the market's lane."""
+        tasks = [(lane, batch) for lane, own in enumerate(jobs) for batch in batches(own)]
+        works = [_work(step, settings, markets[lane], batch) for lane, batch in tasks]
+        return ((*tasks[index], outcome.result) for index, outcome in planning.run(works, 0))
 
-    changed = [(own, [file]) for own in markets for file in _changed(own, planning.holding(settings), planning)]
-    for index, outcome in read_all(changed):
-        changed[index][0].enter(changed[index][1][0], outcome)
+    changed: list[list[Job]] = [[(f,) for f in _changed(own, planning.holding(settings), planning)] for own in markets]
+    for lane, jobs, batch in read(changed):
+        markets[lane].enter(jobs, batch)
     keyed = {own.market: _keys(step, own, history, planning) for own in markets}
     ledger = ledger_of(settings, keyed, _notes(markets) | history.notes())
     require_rows(len(ledger.dates), step)
     stale, days = planning.stale(ledger), day_numbers(ledger.dates)
+    kept = np.column_stack([np.isin(days, list(own.kept)) for own in markets])
+    if planning.holding(settings):
+        stale &= ~kept
+    settled, again = zip(*(_by_files(days[(stale & ~kept)[:, i]], own) for i, own in enumerate(markets)), strict=True)
 
-    ready, copied, jobs, wanted = [], [], [], []
-    for lane, own in enumerate(markets):
-        kept = np.isin(days, list(own.kept))
-        if planning.holding(settings):
-            stale[kept, lane] = False
-        elif own.kept:  # another market's settings have changed, so the whole group is written again
-            copied.append((lane, planning.stored().sel(market=own.market, date=ledger.dates[kept], drop=True)))
-        for names, dates in _by_files(days[stale[:, lane] & ~kept], own.manifest).items():
-            if len(names) == 1 and names[0] in own.fresh:
-                ready.append((lane, own.fresh[names[0]].sel(date=dates)))
-            else:
-                jobs.append((own, [own.sources[name] for name in names]))
-                wanted.append((lane, dates))
-    ready += [(wanted[index][0], outcome.result.sel(date=wanted[index][1])) for index, outcome in read_all(jobs)]
+    def results() -> Iterator[tuple[int, xr.Dataset]]:
+        """The spooled batches go in order of date, so that each chunk of the store is written about once."""
+        spooled = [(own.days_of(names), lane, place) for lane, own in enumerate(markets) for names, place in own.fresh]
+        for batch_days, lane, place in sorted(spooled, key=lambda batch: batch[0][0]):
+            if (wanted := np.flatnonzero(np.isin(batch_days, settled[lane]))).size:
+                yield lane, markets[lane].spool.get(place).isel(date=wanted[np.argsort(batch_days[wanted])])
+        for lane, jobs, batch in read([list(own) for own in again]):
+            for job, (rows, _) in zip(jobs, rows_by_job(batch), strict=True):
+                yield lane, batch.isel(date=rows).sel(date=_dates(again[lane][job]))
+        for lane in np.flatnonzero((stale & kept).any(axis=0)).tolist():  # another market's settings have changed
+            dates = ledger.dates[kept[:, lane]]
+            yield lane, planning.stored().sel(market=markets[lane].market, date=dates, drop=True)
+
+    files = sorted({file.name for jobs in (*changed, *again) for job in jobs for file in job})
     entries = [entry for own in markets for _, entry in sorted({**own.gone, **own.manifest}.items())]
     warnings = list(dict.fromkeys(message for entry in entries for message in entry["warnings"]))
-    return Plan(ledger, stale, ready + copied, warnings=warnings, files_read=sorted(read), notices=history.warnings)
+    return Plan(ledger, stale, results(), warnings=warnings, files_read=files, notices=history.warnings)
 
 
 def _listed(step: FileInput, market: str, context: Context) -> MarketFiles:
@@ -110,10 +122,10 @@ def _changed(own: MarketFiles, held: Ledger | None, planning: Planning) -> Itera
             yield source
 
 
-def _work(step: FileInput, settings: str, own: MarketFiles, files: list[Source]) -> Work:
-    key = digest(settings, own.market, [(file.name, own.stamp(file)) for file in files + own.sides])
-    seconds = sum(_SECONDS_A_FILE + file.size / _BYTES_A_SECOND for file in files)
-    return Work(key, step.read, (files, own.context), seconds, files=(*files, *own.sides))
+def _work(step: FileInput, settings: str, own: MarketFiles, jobs: list[Job]) -> Work:
+    key = digest(settings, own.market, [[(file.name, own.stamp(file)) for file in job] for job in (*jobs, own.sides)])
+    files = (*(file for job in jobs for file in job), *own.sides)
+    return Work(key, read_batch, (step, jobs, own.context), sum(map(seconds_of, jobs)), files)
 
 
 def _keys(step: FileInput, own: MarketFiles, history: History, planning: Planning) -> tuple[Array, Array]:
@@ -149,7 +161,7 @@ def _refuse_changed_settings(step: FileInput, own: MarketFiles, history: History
     table = own.context.market_settings[own.market]
     table_before = planning.held.notes.get("markets", {}).get(own.market, table)
     if step.measuring(own.market, table, own.kept) != history.before.measuring(own.market, table_before, own.kept) or (
-        history.is_read_anew(own.market) and contradicts(planning.stored().sel(market=own.market), own.fresh.values())
+        history.is_read_anew(own.market) and contradicts(planning.stored().sel(market=own.market), own.fresh_rows())
     ):
         raise refusal(own.market, own.kept, own.gone or [side.name for side in own.sides])
 
@@ -166,9 +178,13 @@ def _dates(days: Iterable[int]) -> Array:
     return np.array(days, np.int64).astype("M8[D]").astype("M8[ns]")
 
 
-def _by_files(days: Array, manifest: Manifest) -> dict[tuple[str, ...], Array]:
-    """The dates, grouped by the set of files that holds each."""
-    files, groups = holders(manifest) if len(days) else {}, defaultdict(list)
+def _by_files(days: Array, own: MarketFiles) -> tuple[Array, dict[Job, list[int]]]:
+    """The dates that one freshly read file settles, and the others, grouped by the files that hold each."""
+    files, fresh = holders(own.manifest) if len(days) else {}, {name for names, _ in own.fresh for name in names}
+    settled, groups = [], defaultdict(list)
     for day in days.tolist():
-        groups[tuple(sorted(files[day]))].append(day)
-    return {names: _dates(held) for names, held in groups.items()}
+        if len(files[day]) == 1 and files[day] <= fresh:
+            settled.append(day)
+        else:
+            groups[tuple(own.sources[name] for name in sorted(files[day]))].append(day)
+    return np.array(settled, np.int64), groups

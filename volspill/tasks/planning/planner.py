@@ -1,18 +1,20 @@
 """From a step and the series that it refers to, to its plan."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import xarray as xr
 
 from volspill.errors import AlignmentWarning, InputError, warn
 from volspill.models.data.panel import markets_of, select_markets
-from volspill.models.method import Inputs, WholeSample
+from volspill.models.grid import warn_of_cell
+from volspill.models.method import Cost, Inputs, Method, WholeSample
 from volspill.models.results import INHERITED
 from volspill.tasks.method_step import MethodStep
-from volspill.tasks.planning.plan import Lane, Plan, Planning
+from volspill.tasks.planning.plan import Cell, Lane, Plan, Planning
 from volspill.tasks.planning.plan_files import plan_files
-from volspill.tasks.planning.plan_fit import plan_fit
+from volspill.tasks.planning.plan_fit import plan_fit, plan_fit_grid
 from volspill.tasks.planning.plan_loaded import plan_loaded
 from volspill.tasks.planning.plan_rows import plan_rows
 from volspill.tasks.references import Reference
@@ -30,15 +32,36 @@ def inherited_attrs(study: Study, inputs: Inputs) -> dict[str, Any]:
     return attrs | ({"simulated": True} if study.settings.simulated else {})
 
 
-def prepare_lanes(study: Study, step: MethodStep, inputs: Inputs) -> dict[str, Lane]:
-    """The step's data: for each market if it is computed market by market, or else under the name ""."""
+def prepare_cells(study: Study, step: MethodStep, inputs: Inputs) -> list[Cell]:
+    """The data of each cell of the step's grid. Without a grid there is one."""
+    if (grid := step.cells) is None:
+        return [_prepare(study, step, step.held, inputs)]
+    first = partial(_prepare, study, step, step.held, inputs)
+    grid.require_size(lambda: Cost.total(lane.method.cost(lane.data) for lane in first().values()))
+    cells: list[Cell] = []
+    refusals = []
+    for values in grid.cells():
+        try:
+            cells.append(_prepare(study, step, step.method_in(values), inputs))
+        except InputError as error:
+            cells.append({})
+            refusals.append((values, error))
+    if not any(cells):
+        raise refusals[0][1]
+    for values, refusal in refusals:
+        warn_of_cell(values, refusal)
+    return cells
+
+
+def _prepare(study: Study, step: MethodStep, held: Method, inputs: Inputs) -> Cell:
+    """A method's data: for each market if it is computed market by market, or else under the name ""."""
     own = [f for f, reference in step.references().items() if reference.follows_step and "market" in inputs[f].dims]
     listed = [markets_of(inputs[field]) for field in own]
     markets = [market for market in listed[0] if all(market in others for others in listed)] if listed else []
 
     def lane(series: Inputs, markets: list[str]) -> Lane:
         context = study.context(step, markets)
-        method = step.held.for_markets(context.market_settings)
+        method = held.for_markets(context.market_settings)
         return Lane(method, method.prepare(step.by_role(series)), context)
 
     if not step.held.per_market or isinstance(step.timing(), WholeSample):
@@ -66,7 +89,7 @@ def plan_step(study: Study, step: Step, inputs: Inputs, planning: Planning) -> P
     if isinstance(step, FileInput):
         return plan_files(step, file_contexts(study, step), planning)
     assert isinstance(step, MethodStep)
-    lanes, timing = prepare_lanes(study, step, inputs), step.timing()
-    if isinstance(timing, WholeSample):
-        return plan_fit(step, timing, lanes[""], planning)
-    return plan_rows(step, lanes, planning)
+    cells = prepare_cells(study, step, inputs)
+    if not isinstance(step.timing(), WholeSample):
+        return plan_rows(step, cells, planning)
+    return plan_fit_grid(step, cells, planning) if step.grid else plan_fit(step, cells[0][""], planning)
