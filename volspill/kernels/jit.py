@@ -13,6 +13,8 @@ import numba
 from numba.core.dispatcher import Dispatcher
 from numpy.typing import NDArray
 
+from volspill.kernels.read_only_cache import with_cache
+
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,11 +40,11 @@ def kernel(function: Function) -> Function:
         ...     return (values * values).sum()
     """
     options: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
-    with suppress(OSError, RuntimeError):  # no file, as in a notebook, or no folder that the cache can be written to
+    with suppress(OSError):  # no file, as in a notebook
         # numba names a cache file after the function and notices changes to the function's own file only.
         sources = sorted(map(_source, _with_imported_kernels(function.__globals__)))
         function.__qualname__ += "_" + hashlib.sha256(b"".join(sources)).hexdigest()[:10]
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, with_cache(numba.njit(**options)(function)))
     return cast(Function, numba.njit(**options)(function))
 
 
