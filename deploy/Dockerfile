@@ -1,20 +1,33 @@
-# Build from the repository's root: docker build -f deploy/Dockerfile -t volspill .
-FROM python:3.11-slim
+# Build from the repository's root, with BuildKit or buildah: docker build -f deploy/Dockerfile -t volspill .
 
-# Kernels are cached for one kind of CPU. x86-64-v3 suits any x86 server since 2015; use "generic" on ARM.
+# Kernels are cached for one kind of CPU, which follows the target's architecture. x86-64-v3 suits any x86 server
+# since 2015. --build-arg CPU=NAME chooses another.
+FROM python:3.11-slim AS for-amd64
 ARG CPU=x86-64-v3
-ENV NUMBA_CPU_NAME=$CPU \
-    NUMBA_CPU_FEATURES="" \
+ENV NUMBA_CPU_NAME=$CPU
+
+FROM python:3.11-slim AS for-arm64
+ARG CPU=generic
+ENV NUMBA_CPU_NAME=$CPU
+
+FROM for-$TARGETARCH
+ENV NUMBA_CPU_FEATURES="" \
     NUMBA_CACHE_DIR=/home/volspill/.cache/numba \
     DO_NOT_TRACK=1 \
     PREFECT_SERVER_ANALYTICS_ENABLED=false \
     PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY=false
 
-COPY pyproject.toml constraints.txt README.md /src/
+# The dependencies have a layer of their own, which outlasts changes to the code.
+COPY pyproject.toml constraints.txt /src/
+RUN python -c "import tomllib; project = tomllib.load(open('/src/pyproject.toml', 'rb'))['project']; \
+print(*project['dependencies'], *project['optional-dependencies']['s3'], sep='\n')" > /src/requirements.txt \
+    && pip install --no-cache-dir --constraint /src/constraints.txt --requirement /src/requirements.txt
+
+COPY README.md /src/
 COPY volspill /src/volspill
 COPY examples /src/examples
 COPY deploy/prefect.yaml /opt/volspill/prefect.yaml
-RUN pip install --no-cache-dir --constraint /src/constraints.txt "/src[s3]" \
+RUN pip install --no-cache-dir --no-deps /src \
     && rm -r /src \
     && useradd --create-home --uid 1000 volspill \
     && install --directory --owner volspill /study /home/volspill/.prefect

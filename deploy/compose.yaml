@@ -1,20 +1,22 @@
 # STUDY_DIR=/path/to/study docker compose -f deploy/compose.yaml up --build
 #
 # STUDY_DIR holds study.toml and its inputs, and must be writable by user 1000. Neither Prefect nor Dask asks
-# for a password, so the one published port is on loopback only.
+# for a password, so the one published port is on loopback only. DASK_WORKERS is the number of workers, and
+# DASK_WORKER_MEMORY the memory of each, such as 4GiB.
 name: volspill
 
 x-volspill: &volspill
   image: volspill
-  build:
-    context: ..
-    dockerfile: deploy/Dockerfile
+  pull_policy: never # prefect-server builds it, for all four services
   init: true
   restart: unless-stopped
 
 services:
   prefect-server:
     <<: *volspill
+    build:
+      context: ..
+      dockerfile: deploy/Dockerfile
     command: prefect server start --host 0.0.0.0
     environment:
       PREFECT_UI_API_URL: http://127.0.0.1:4200/api
@@ -57,14 +59,20 @@ services:
 
   dask-worker:
     <<: *volspill
-    command: dask worker tcp://dask-scheduler:8786 --nworkers 1 --nthreads 1 --no-dashboard
+    # Without --memory-limit, a worker of one thread takes the container's memory divided by the host's cores.
+    command: >-
+      dask worker tcp://dask-scheduler:8786 --nworkers 1 --nthreads 1 --no-dashboard
+      --memory-limit ${DASK_WORKER_MEMORY:-2GiB}
     environment:
       POLARS_MAX_THREADS: "1"
-    # Workers read ticks and options, at the same path as the driver. Only the driver writes.
+    # Workers read ticks and options and write whole chunks into the store, at the same path as the driver.
     volumes:
-      - ${STUDY_DIR:?Set STUDY_DIR to the folder of study.toml}:/study:ro
+      - ${STUDY_DIR:?Set STUDY_DIR to the folder of study.toml}:/study
     deploy:
       replicas: ${DASK_WORKERS:-2}
+      resources:
+        limits:
+          memory: ${DASK_WORKER_MEMORY:-2GiB}
     depends_on:
       - dask-scheduler
 

@@ -15,19 +15,22 @@ spec:
       containers:
         - name: worker
           image: &image volspill:0.1.0
-          args: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1", --no-dashboard]
+          # Keep --memory-limit equal to the limit below. Without it, a worker takes that divided by the node's cores.
+          args: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1", --memory-limit, 2GiB, --no-dashboard]
           env:
             - name: POLARS_MAX_THREADS
               value: "1"
           resources:
             requests: {cpu: "1", memory: 2Gi}
             limits: {memory: 2Gi}
-          # Only for ticks and options that are not in object storage. The driver must see the same path.
+          # Workers read ticks and options here and write whole chunks into the store, unless those are in object
+          # storage. The claim must be ReadWriteMany and writable by user 1000, and the driver must see the same path.
+          # If workers cannot write to it, the driver writes for them.
           volumeMounts:
-            - {name: study, mountPath: /study, readOnly: true}
+            - {name: study, mountPath: /study}
       volumes:
         - name: study
-          persistentVolumeClaim: {claimName: volspill-study, readOnly: true}
+          persistentVolumeClaim: {claimName: volspill-study}
   scheduler:
     spec:
       securityContext: *user

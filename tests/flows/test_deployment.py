@@ -106,12 +106,22 @@ def test_container_files_agree_with_each_other_and_publish_on_loopback_only():
     assert [port for service in services.values() for port in service.get("ports", [])] == ["127.0.0.1:4200:4200"]
     for variable in services["prefect-worker"]["environment"].keys() - {"PREFECT_API_URL"}:
         assert f"${variable} " in (DEPLOY / "prefect.yaml").read_text()
+    assert sum("build" in service for service in services.values()) == 1
+    assert {(service["image"], service["pull_policy"]) for service in services.values()} == {("volspill", "never")}
+    worker = services["dask-worker"]
+    assert f"--memory-limit {worker['deploy']['resources']['limits']['memory']}" in worker["command"]
+    assert worker["volumes"] == services["prefect-worker"]["volumes"]
 
     cluster = yaml.safe_load((DEPLOY / "dask-cluster.yaml").read_text())["spec"]
     assert cluster["scheduler"]["service"]["type"] == "ClusterIP"
     for part in cluster.values():
         assert part["spec"]["securityContext"]["runAsNonRoot"]
         assert part["spec"]["containers"][0]["image"] == f"volspill:{vs.__version__}"
+    pod = cluster["worker"]["spec"]
+    (worker,) = pod["containers"]
+    assert f"--memory-limit {worker['resources']['limits']['memory']}B" in " ".join(worker["args"])
+    mounts = worker["volumeMounts"] + [volume["persistentVolumeClaim"] for volume in pod["volumes"]]
+    assert not any(mount.get("readOnly") for mount in mounts)
 
 
 @pytest.mark.parametrize(
