@@ -1,16 +1,6 @@
-# Build from the repository's root, with BuildKit or buildah: docker build -f deploy/Dockerfile -t volspill .
+# Build from the repository's root: docker build -f deploy/Dockerfile -t volspill .
+FROM python:3.11-slim
 
-# Kernels are cached for one kind of CPU, which follows the target's architecture. x86-64-v3 suits any x86 server
-# since 2015. --build-arg CPU=NAME chooses another.
-FROM python:3.11-slim AS for-amd64
-ARG CPU=x86-64-v3
-ENV NUMBA_CPU_NAME=$CPU
-
-FROM python:3.11-slim AS for-arm64
-ARG CPU=generic
-ENV NUMBA_CPU_NAME=$CPU
-
-FROM for-$TARGETARCH
 ENV NUMBA_CPU_FEATURES="" \
     NUMBA_CACHE_DIR=/home/volspill/.cache/numba \
     DO_NOT_TRACK=1 \
@@ -22,6 +12,13 @@ COPY pyproject.toml constraints.txt /src/
 RUN python -c "import tomllib; project = tomllib.load(open('/src/pyproject.toml', 'rb'))['project']; \
 print(*project['dependencies'], *project['optional-dependencies']['s3'], sep='\n')" > /src/requirements.txt \
     && pip install --no-cache-dir --constraint /src/constraints.txt --requirement /src/requirements.txt
+
+# Kernels are cached for one kind of CPU: x86-64-v3, which suits any x86 server since 2015, and "generic" on ARM.
+# --build-arg CPU=NAME chooses another. ENV cannot depend on the architecture, so Python sets it as it starts.
+ARG CPU
+RUN case $(uname -m) in x86_64) cpu=x86-64-v3 ;; *) cpu=generic ;; esac \
+    && echo "import os; os.environ.setdefault('NUMBA_CPU_NAME', '${CPU:-$cpu}')" \
+    > "$(python -c 'import site; print(site.getsitepackages()[0])')/numba-cpu.pth"
 
 COPY README.md /src/
 COPY volspill /src/volspill
