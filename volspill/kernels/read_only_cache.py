@@ -26,7 +26,7 @@ def _reader(locator: Any) -> Any:
     return type("Reader", (FunctionCache,), {"_impl_class": implementation})
 
 
-_READERS = [_reader(locator) for locator in CompileResultCacheImpl._locator_classes]  # type: ignore[attr-defined]
+_READERS = [_reader(locator) for locator in CompileResultCacheImpl._locator_classes]
 
 
 class _Caches:
