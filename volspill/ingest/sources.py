@@ -1,4 +1,4 @@
-"""Finding input files, on disk or in object storage, and telling when one has changed."""
+"""Finding input files, on disk or at an address, and telling when one has changed."""
 
 import glob
 import re
@@ -11,16 +11,20 @@ from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 from volspill.errors import InputError, UnreachableError, collect_warnings, warn
+from volspill.ingest.credentials import refuse_written_secrets
+from volspill.ingest.file_systems import list_files, other_file_system
 from volspill.ingest.folders import is_data, is_passed_over, local_files
 from volspill.ingest.formats import FilePath
+
+_WEB = re.compile("https?://", re.IGNORECASE)
 
 
 class Source(NamedTuple):
     """One input file.
 
     Attributes:
-        path: Its absolute path, or its address.
-        name: Its path from the study's folder, as messages and the store give it.
+        path: Its absolute path, or its address. For an https:// address, the path of the copy that was fetched.
+        name: Its path from the study's folder, or its address, as messages and the store give it.
         size: Its bytes.
         stamp: Text that changes whenever the file does.
 
@@ -77,6 +81,11 @@ def find_sources(pattern: FilePath, root: Path | None = None, required: bool = T
 @contextmanager
 def local_path(source: Source) -> Iterator[Path]:
     """The file on this machine; one in object storage is downloaded for as long as it is needed."""
+    if _WEB.match(source.name):
+        from volspill.ingest.web import copy_of
+
+        yield copy_of(source.name, source.stamp)
+        return
     if "://" not in source.path:
         yield Path(source.path)
         return
@@ -94,7 +103,8 @@ def is_reachable(source: Source) -> bool:
             with file_system(source.path) as files:
                 files.info(source.path)
         else:
-            Path(source.path).open("rb").close()
+            with local_path(source) as path:
+                path.open("rb").close()
     except (OSError, InputError):
         return False
     return True
@@ -111,9 +121,17 @@ def _local(pattern: str, root: Path) -> list[Source]:
 
 def _remote(pattern: str) -> list[Source]:
     """From one listing below the pattern's fixed part. s3fs's own glob takes a failed listing for an empty one."""
+    if _WEB.match(pattern):
+        from volspill.ingest.web import fetch  # httpx is slow to import
+
+        copy, stamp = _listed(fetch, pattern)
+        return [Source(str(copy), pattern, copy.stat().st_size, stamp)]
+
     from fsspec.utils import glob_translate
 
-    wanted = "/".join(split_address(pattern)).rstrip("/")
+    if not (is_s3 := pattern.startswith("s3://")):
+        refuse_written_secrets(pattern)
+    wanted = ("/".join(split_address(pattern)) if is_s3 else pattern).rstrip("/")
     fixed = re.split(r"[*?[]", wanted)[0].rpartition("/")[0] if glob.has_magic(wanted) else wanted
     matches = re.compile(glob_translate(wanted)).match if glob.has_magic(wanted) else bool
 
@@ -122,6 +140,9 @@ def _remote(pattern: str) -> list[Source]:
         hidden = any(is_passed_over(folder) and folder not in wanted.split("/") for folder in folders)
         return key == wanted or (bool(matches(key)) and is_data(PurePosixPath(key)) and not hidden)
 
+    if not is_s3:
+        listed = _listed(list_files, fixed).items()
+        return [Source(key, key, size, f"{size}-{version}") for key, (size, version) in listed if is_wanted(key)]
     return [
         Source(f"s3://{key}", f"s3://{key}", info["size"], f"{info['size']}-{info.get('ETag', '')}")
         for key, info in _listed(_objects, fixed).items()
@@ -139,7 +160,7 @@ def split_address(address: str) -> tuple[str, str]:
     scheme, _, rest = address.partition("://")
     bucket, _, key = rest.partition("/")
     if scheme != "s3":
-        raise InputError(f"{scheme}:// addresses cannot be used. Give a path or an s3:// address.")
+        raise InputError(f"A store cannot be at a {scheme}:// address. Give a path or an s3:// address.")
     if ":" in bucket or "@" in bucket or "=" in key.partition("?")[2]:
         raise InputError("An s3:// address must not hold credentials. Set them in the AWS environment variables.")
     return bucket, key.strip("/")
@@ -148,6 +169,10 @@ def split_address(address: str) -> tuple[str, str]:
 @contextmanager
 def file_system(address: str) -> Iterator[Any]:
     """The file system of an address. Whatever goes wrong on the way to it becomes one message."""
+    if not address.startswith("s3://"):
+        with other_file_system(address) as files:
+            yield files
+        return
     split_address(address)
     try:
         import s3fs

@@ -151,4 +151,4 @@ def check_access(client: Client, sources: list[Source]) -> None:
 
 
 def _unreachable(sources: list[Source]) -> list[str]:
-    return [source.path for source in sources if not is_reachable(source)]
+    return [source.path if "://" not in source.name else source.name for source in sources if not is_reachable(source)]
