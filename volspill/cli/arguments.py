@@ -30,6 +30,7 @@ def build_parser() -> argparse.ArgumentParser:
     init = command("init", "init.init", "write a commented study file", study=False, json=False)
     init.add_argument("study", metavar="STUDY", nargs="?", default="study.toml", help="default: study.toml")
     init.add_argument("--paper", metavar="NAME", help="a paper's study, with simulated data to run it on")
+    init.add_argument("--public", action="store_true", help="a study of files that Cboe and FRED publish, with no key")
 
     command("check", "check.check", "list every problem in a study and its data")
 

@@ -11,11 +11,14 @@ EXAMPLES = _PACKAGE / "examples" if (_PACKAGE / "examples").is_dir() else _PACKA
 
 
 def papers() -> list[str]:
-    return sorted(path.stem for path in EXAMPLES.glob("*.toml") if path.stem != "starter")
+    """The examples that run on simulated data. `volspill compile` and the tests run each, so none may fetch a file."""
+    return sorted(path.stem for path in EXAMPLES.glob("*.toml") if path.stem not in ("starter", "public"))
 
 
 def init(arguments: Namespace) -> None:
-    name = "starter"
+    if arguments.public and arguments.paper is not None:
+        raise InputError("--public and --paper each write a study of their own. Give one of them.")
+    name = "public" if arguments.public else "starter"
     if arguments.paper is not None:
         wanted = arguments.paper.lower().replace("_", "-")
         matches = [paper for paper in papers() if wanted.startswith(paper) or wanted == paper.partition("-")[2]]
@@ -30,5 +33,7 @@ def init(arguments: Namespace) -> None:
     path.write_bytes((EXAMPLES / f"{name}.toml").read_bytes())
     if arguments.paper:
         print(f"Wrote {path}. It runs on simulated data until you change its paths: volspill backfill {path}")
+    elif arguments.public:
+        print(f"Wrote {path}. Each run fetches its data from Cboe and FRED, under their terms: volspill update {path}")
     else:
         print(f"Wrote {path}. Point its paths at your files, then: volspill check {path}")
