@@ -344,3 +344,13 @@ def test_a_missing_package_is_named(monkeypatch):
     monkeypatch.setattr(sys.modules["fsspec.registry"], "registry", {})
     with pytest.raises(vs.InputError, match="gs:// addresses needs a package that is not installed: pip install gcsfs"):
         vs.read_series("gs://bucket/iv.csv")
+
+
+@pytest.mark.parametrize("path", ['"ADDRESS"', '{ US = "ADDRESS" }', '{ US = { path = "ADDRESS" } }'])
+def test_a_written_secret_is_refused_even_in_an_optional_step(tmp_path, server, path):
+    path = path.replace("ADDRESS", f"{server.address}?api_key={SECRET}")
+    study = write_study(tmp_path, f'[inputs.iv]\nkind = "daily"\noptional = true\npath = {path}')
+    with pytest.raises(vs.InputError, match="must not hold credentials") as caught:
+        update(study)
+    assert SECRET not in str(caught.value)
+    assert not (tmp_path / "store").exists()

@@ -49,7 +49,7 @@ class Context(NamedTuple):
     may_lack: frozenset[str] = frozenset()
 
     def files(self, path: str) -> list[Source]:
-        """The files of a path, a glob, a folder or an s3:// address, in which {market} stands for each market.
+        """The files of a path, a glob, a folder or an address, in which {market} stands for each market.
 
         Each has a `path` to open and a `name` for messages. Finding none is an error, unless the market may be lacking.
         """

@@ -13,6 +13,7 @@ from typing import Any, Self
 from pydantic import Field, NonNegativeFloat, PositiveInt, field_validator, model_validator
 
 from volspill.errors import InputError, suggest
+from volspill.ingest.credentials import refuse_written_secrets
 from volspill.ingest.sources import split_address
 from volspill.models.data.periods import Period
 from volspill.models.method import WholeSample
@@ -230,6 +231,8 @@ def _parse_steps(settings: StudySettings, problems: list[str]) -> dict[str, Step
 
 
 def parse_step(table: Mapping[str, Any], section: str, settings: StudySettings) -> Step:
+    for address in _addresses(table):  # here, since the store records even the settings of a step that fails
+        refuse_written_secrets(address)
     cls = find("step", table.get("kind"))
     if issubclass(cls, Input) != (section == "inputs"):
         raise InputError(f'kind = "{table["kind"]}" belongs under [{"outputs" if section == "inputs" else "inputs"}].')
@@ -249,6 +252,14 @@ def parse_step(table: Mapping[str, Any], section: str, settings: StudySettings) 
     if isinstance(step.markets, list):
         _refuse_repeats(step.markets)
     return step
+
+
+def _addresses(setting: Any) -> Iterator[str]:
+    if isinstance(setting, str) and "://" in setting:
+        yield setting
+    elif isinstance(setting, Mapping | list):
+        for each in setting.values() if isinstance(setting, Mapping) else setting:
+            yield from _addresses(each)
 
 
 def _order_steps(settings: StudySettings, steps: Mapping[str, Step], problems: list[str]) -> list[str]:
