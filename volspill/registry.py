@@ -40,6 +40,7 @@ _OWN: dict[Family, dict[str, str]] = {
         "physical_tails": "models.tails.physical:PhysicalTails",
         "premium": "models.premia.premium:Premium",
         "qu_test": "models.memory.qu:QuTest",
+        "range_variance": "models.realized.ranges:RangeVariance",
         "realized_variance": "models.realized.variance:RealizedVariance",
         "regimes": "models.transmission.regimes:Regimes",
         "risk_neutral_tails": "models.tails.risk_neutral:RiskNeutralTails",

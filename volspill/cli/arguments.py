@@ -95,6 +95,13 @@ def _add_connectedness(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("file", metavar="FILE", help="daily series, wide or long: CSV, Parquet or xlsx")
     sub.add_argument("--value", metavar="COLUMN", help="the column of values in a long file")
     sub.add_argument("--markets", metavar="NAME", nargs="+", help="default: all; also sets the Cholesky order")
+    sub.add_argument(
+        "--range-variance",
+        metavar="ESTIMATOR",
+        nargs="?",
+        const="parkinson",
+        help="use the variance from the file's daily ranges: parkinson (default), garman_klass, rogers_satchell, ...",
+    )
     sub.add_argument("--transform", metavar="NAME", nargs="+", default=[], help="such as log or difference")
     sub.add_argument("--model", default="var", help="var (default), wavelet, fivar, tvpvar, ...")
     sub.add_argument("--lags", help="a number (2), bic or aic")
@@ -113,5 +120,10 @@ def _add_connectedness(sub: argparse.ArgumentParser) -> None:
     reading.add_argument("--day-first", choices=["true", "false"])
     reading.add_argument("--decimal", choices=[".", ","], metavar="MARK")
     reading.add_argument("--duplicates", choices=["error", "first", "last"])
-    for name in ("encoding", "separator", "sheet"):
+    for name in ("encoding", "separator", "sheet", "date-format"):
         reading.add_argument(f"--{name}")
+    reading.add_argument("--header", choices=["true", "false"])
+    reading.add_argument("--skip-rows", metavar="N", type=int)
+    reading.add_argument("--columns", metavar="NAME=COLUMN", nargs="+", help="such as date=when, or by position US=1")
+    reading.add_argument("--missing-values", metavar="TEXT", nargs="+")
+    reading.add_argument("--max-expansion", metavar="TIMES", type=float)

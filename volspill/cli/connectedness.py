@@ -1,6 +1,7 @@
 """`volspill connectedness`."""
 
 import itertools
+import re
 from argparse import Namespace
 from typing import Any
 
@@ -8,13 +9,15 @@ import numpy as np
 import xarray as xr
 
 from volspill.cli.output import note, print_json, print_table
-from volspill.errors import collect_warnings
-from volspill.ingest.daily import read_series
+from volspill.errors import InputError, collect_warnings, warn
+from volspill.ingest.daily import DailyFormat, read_daily, read_series
+from volspill.ingest.prices import daily_prices
 from volspill.models.connectedness.estimator import connectedness
 from volspill.models.connectedness.model import parse_model
 from volspill.models.connectedness.spillover_table import spillover_table
-from volspill.models.data.panel import markets_of
+from volspill.models.data.panel import markets_of, select_markets
 from volspill.models.data.transforms import transform
+from volspill.models.realized.ranges import RangeVariance
 from volspill.models.results import count_flags
 from volspill.report.export import export
 
@@ -25,8 +28,7 @@ def run(arguments: Namespace) -> None:
 
     model = parse_model({"kind": arguments.model, **given("lags", "filter", "levels", "quantile", "d")})
     with collect_warnings() as warnings:
-        reading = given("markets", "value", "day_first", "decimal", "duplicates", "encoding", "separator", "sheet")
-        data = transform(read_series(arguments.file, **reading), *arguments.transform)
+        data = transform(_series(arguments, given(*DailyFormat.model_fields)), *arguments.transform)
         result = connectedness(
             data, model, **given("identification", "horizon", "window", "bands", "bootstrap", "threads")
         )
@@ -41,6 +43,42 @@ def run(arguments: Namespace) -> None:
         print_json({**lists, "markets": markets_of(result), "settings": result.attrs, "warnings": warnings})
     else:
         _print_result(result)
+
+
+def _series(arguments: Namespace, reading: dict[str, Any]) -> xr.DataArray:
+    reading["columns"] = dict(map(_column, reading.get("columns", ())))
+    method = arguments.range_variance and RangeVariance(estimator=arguments.range_variance)
+    if method and "value" in reading:
+        raise InputError("--range-variance reads the open, high, low and close. Leave --value out.")
+    try:
+        if not method:
+            return read_series(arguments.file, markets=arguments.markets, **reading)
+        prices = daily_prices(read_daily(arguments.file, DailyFormat(**reading)), arguments.file)
+    except InputError as error:
+        raise InputError(f"{error}{_as_flags(str(error))}") from None
+    if arguments.markets:
+        prices = {role: select_markets(panel, arguments.markets, arguments.file) for role, panel in prices.items()}
+    variance = method.run(**prices)["variance"]
+    if "log" in arguments.transform and (zeros := int((variance == 0).sum())):
+        warn(f"Left out {zeros:,} variances of zero, which have no logarithm.")
+        variance = variance.where(variance > 0)
+    return variance
+
+
+def _column(pair: str) -> tuple[str, str | int]:
+    name, equals, column = pair.partition("=")
+    if not equals:
+        raise InputError(f'--columns takes pairs such as date=when or US=1, not "{pair}".')
+    return name, int(column) if column.isdecimal() else column
+
+
+def _as_flags(message: str) -> str:
+    """The reader's messages name settings as a study file does."""
+    named = [
+        name for name in DailyFormat.model_fields if re.search(rf"\b{name} ?=|(?i:set|in|raise) {name}\b", message)
+    ]
+    flags = [f"--{name.replace('_', '-')}" + " NAME=COLUMN" * (name == "columns") for name in named]
+    return f" Here, use {' or '.join(flags)}." if flags else ""
 
 
 def _listed(array: xr.DataArray) -> Any:

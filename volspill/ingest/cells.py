@@ -1,18 +1,18 @@
 """Numbers and dates from cells, with the spelling settled from the whole column."""
 
 import json
+import re
+from collections.abc import Sequence
 
 import polars as pl
 
-from volspill.ingest.formats import FileFormat
+from volspill.ingest.formats import DAY_COUNTS, FileFormat
+from volspill.ingest.vendors import missing
 
-MISSING = [
-    *("", ".", "..", "-", "--", "\u2013", "\u2014", "na", "n/a", "n.a.", "nd", "nan", "nat", "<na>", "null", "none"),
-    *("#n/a", "#n/a n/a", "#nv", "#na", "\\n"),
-]
 _EARLIEST, _LATEST = -98_615, 102_632  # in days since 1970: the years 1700 to 2250, which datetime64[ns] can hold
 _OPEN_CENTURY = 27_394, 36_524  # 2045 to 2069, where the two-digit years of a series from before 1970 land
-_EXCEL_1970 = 25_569
+_MISSING_PREFIX = f"^({'|'.join(map(re.escape, missing.PREFIXES))})"
+_WITH_CLOCK = r"^((?:19|20)\d\d[01]\d[0-3]\d)(?:\d\d){1,3}$"  # as in 202401160930, which is no Unix time
 _SURELY_COMMA = r"^[-+]?(\d*,(\d{1,2}|\d{4,})|(0|\d{4,})?,\d+|[\d.]+\.\d{3},\d+|\d+,\d+[eE][-+]?\d+)$"
 _SURELY_POINT = r"^[-+]?(\d*\.(\d{1,2}|\d{4,})|(0|\d{4,})?\.\d+|[\d,]+,\d{3}\.\d+|\d+\.\d+[eE][-+]?\d+)$"
 
@@ -37,7 +37,24 @@ def cell_error(column: str, cell: object, cause: str) -> CellError:
 def present(cells: pl.Series) -> pl.Series:
     """Text cells, trimmed, with the usual spellings of a missing value made null."""
     text = cells.cast(pl.String).str.strip_chars()
-    return text.set(text.str.to_lowercase().is_in(MISSING).fill_null(False), None)
+    lower = text.str.to_lowercase()
+    return text.set((lower.is_in(missing.TEXTS) | lower.str.contains(_MISSING_PREFIX)).fill_null(False), None)
+
+
+def without(values: Sequence[str | float], column: str, dtype: pl.DataType) -> pl.Expr:
+    """A column with the user's missing values made null. A number counts however it is written."""
+    texts = pl.Series([str(value).strip().lower() for value in values])
+    numbers = texts.cast(pl.Float64, strict=False).drop_nulls()
+    cell = pl.col(column)
+    if dtype == pl.String:
+        text = cell.str.strip_chars().str.to_lowercase()
+        is_listed = text.is_in(texts.implode()) | text.cast(pl.Float64, strict=False).is_in(numbers.implode())
+    elif dtype.is_numeric():
+        common = dtype if dtype.is_float() else pl.Float64
+        is_listed = cell.cast(common).is_in(numbers.cast(common).implode())
+    else:
+        return cell
+    return pl.when(~is_listed.fill_null(False)).then(cell)
 
 
 def is_text(cells: pl.Series) -> bool:
@@ -65,7 +82,8 @@ def parse_numbers(cells: pl.Series, decimal: str | None, usual: str | None) -> p
         if values.null_count() > cells.null_count() or (decimal or usual) == ",":
             text = _bare(cells)
             values = _with_point(cells, text, decimal or decimal_mark(text) or usual).cast(pl.Float64, strict=False)
-            refuse(cells, values.is_null() & text.is_not_null(), "is not a number. Correct it or leave it blank.")
+            cause = "is not a number. Correct it or leave it blank. Or list it in missing_values."
+            refuse(cells, values.is_null() & text.is_not_null(), cause)
     if values.is_finite().all():
         return values
     refuse(cells, values.is_infinite(), "is infinite. Correct it or leave it blank.")
@@ -130,14 +148,15 @@ def _settle(columns: list[pl.Series], readings: list[dict[str, pl.Series]], file
         days = reading[best]
         if days.null_count():
             serial = column.cast(pl.String).str.contains(r"^\d{5}([.,]\d+)?$")
-            refuse(column, days.is_null() & serial, 'may be a count of days. If Excel\'s, set date_format = "excel".')
+            origins = 'If Excel\'s, set date_format = "excel"; from 1960, "stata"; from 1970, "r".'
+            refuse(column, days.is_null() & serial, f"may be a count of days. {origins}")
             refuse(column, days.is_null(), f"is not a date. {remedy}")
         numbers = days.to_physical()
         if len(days) and not _EARLIEST <= numbers.min() <= numbers.max() <= _LATEST:  # type: ignore[operator]
             refuse(column, ~numbers.is_between(_EARLIEST, _LATEST), "is not a date from 1700 to 2250. Correct it.")
         if len(days) and numbers.max() >= _OPEN_CENTURY[0] and column.dtype == pl.String:  # type: ignore[operator]
             short = numbers.is_between(*_OPEN_CENTURY) & ~column.str.contains(
-                r"20[4-6]\d|^\s*\d{5}(\D|$)"
+                r"20[4-6]\d|^\s*(\d{5}|\d{9,})(\D|$)"
             )  # or is a serial
             refuse(column, short, "could be in the 1900s or the 2000s. Save the file with four-digit years.")
         for rival in (rival for rival in rivals if reading[rival] is not days):
@@ -148,20 +167,42 @@ def _settle(columns: list[pl.Series], readings: list[dict[str, pl.Series]], file
     return best
 
 
+def _unix_dates(text: pl.Series, zone: str) -> pl.Series:
+    """The dates of Unix times, whose unit shows in their size."""
+    counts = text.cast(pl.Float64, strict=False)
+    size = pl.select(pl.lit(counts).abs().median()).item() or 0
+    per_second = next((unit for unit in (1, 10**3, 10**6) if size < 1e10 * unit), 10**9)
+    seconds = counts / per_second
+    # A number of another size is no date, and division must not put a midnight into the day before.
+    seconds = seconds.set((seconds.abs() > 1e10).fill_null(False), None) + 1e-6
+    times = (seconds.floor().cast(pl.Int64, strict=False) * 1000).cast(pl.Datetime("ms", "UTC"))
+    return times.dt.convert_time_zone(zone).dt.date()
+
+
 def _readings(cells: pl.Series, date_format: str | None) -> dict[str, pl.Series]:
     """The dates if day, month or year comes first. They agree wherever the spelling leaves no doubt."""
     if cells.dtype in (pl.Date, pl.Datetime):
         return dict.fromkeys(("dmy", "mdy", "ymd"), cells.dt.date())
     text = cells.cast(pl.String).str.strip_chars()
-    if date_format == "excel":
+    if date_format in DAY_COUNTS:
         serial = text.cast(pl.Float64, strict=False).floor().cast(pl.Int32, strict=False)
-        return dict.fromkeys(("dmy", "mdy", "ymd"), (serial - _EXCEL_1970).cast(pl.Date))
+        return dict.fromkeys(("dmy", "mdy", "ymd"), (serial - DAY_COUNTS[date_format]).cast(pl.Date))
+    if date_format and date_format.startswith("unix"):
+        return dict.fromkeys(("dmy", "mdy", "ymd"), _unix_dates(text, date_format[5:] or "UTC"))
     if date_format:
         return dict.fromkeys(("dmy", "mdy", "ymd"), text.str.to_date(date_format, strict=False))
     # The usual spellings skip the hundred operations below, which take longer than reading a day's file.
     for pattern, layout in ((r"^\d{4}-\d\d-\d\d$", "%Y-%m-%d"), (r"^\d{8}$", "%Y%m%d")):
         if text.str.contains(pattern).all():
             return dict.fromkeys(("dmy", "mdy", "ymd"), text.str.to_date(layout, strict=False))
+    if text.str.contains(_WITH_CLOCK).all():
+        return _readings(text.str.head(8), None)
+    if text.str.contains(r"^-?\d{9,19}(\.\d*)?$|e\+?1\d$").mean() > 0.5:  # type: ignore[operator]
+        days = _unix_dates(text, "UTC")
+        if (weekdays := days.dt.weekday()).eq(7).any() and weekdays.n_unique() > 2 and not weekdays.is_in([5, 6]).any():
+            remedy = 'Name the market\'s zone, as in date_format = "unix Asia/Tokyo", or else "unix UTC".'
+            refuse(cells, weekdays == 7, f"is a Sunday in UTC, while no date is a Friday. {remedy}")
+        return dict.fromkeys(("dmy", "mdy", "ymd"), days)
     for mark in "/.-":
         if text.str.contains(rf"^\d\d?[{mark}]\d\d?[{mark}]\d{{4}}$").all():
             layouts = {"dmy": f"%d{mark}%m{mark}%Y", "mdy": f"%m{mark}%d{mark}%Y"}
@@ -169,6 +210,8 @@ def _readings(cells: pl.Series, date_format: str | None) -> dict[str, pl.Series]
             return readings | {"ymd": readings["dmy"].clear(len(text))}
     text = (
         text.str.to_lowercase()
+        .str.replace(r" \d\d:\d\d:\d\d (?:[a-z]\S* )?(\d{4})$", " $1")  # the year may follow the time
+        .str.replace(r"(\d)(?:z|[-+]\d\d:\d\d| [a-z]+/[a-z_/-]+| utc| gmt| [a-z]{1,3}t)$", "$1")  # a zone
         .str.replace(r"(,? +|t|:)\d\d?:\d\d.*$|[ t]\d{6}.*$", "")
         .str.replace(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*", "")
         .str.replace(r"(\d)(st|nd|rd|th)\b", "$1")

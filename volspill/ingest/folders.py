@@ -9,7 +9,10 @@ from pathlib import Path, PurePath
 
 from volspill.errors import InputError, warn
 
-DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".gz", ".zip", ".parquet", ".pq", ".xlsx", ".xls")
+DATA_SUFFIXES = (
+    *(".csv", ".tsv", ".txt", ".dat", ".parquet", ".pq", ".xlsx", ".xls", ".dta", ".feather", ".arrow"),
+    *(".gz", ".zip", ".zst", ".bz2", ".xz"),
+)
 # Folders in which file systems, editors and other programs keep copies and unfinished files.
 _PASSED_OVER = re.compile(
     r"[.~#@$].*|.*(~|\.tmp|\.temp|\.part|\.partial)|_?(tmp|temp|temporary)|__\w+|_delta_log|lost\+found", re.IGNORECASE

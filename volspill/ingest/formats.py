@@ -5,6 +5,7 @@ import functools
 import os
 import re
 import unicodedata
+import zoneinfo
 from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias, TypeVar
 
@@ -17,6 +18,7 @@ DATE_NAMES = (
     *("date", "dates", "day", "observationdate", "tradedate", "quotedate", "datadate", "asofdate"),
     *("datum", "fecha", "timeperiod", "timestamp", "datetime", "time"),
 )
+DAY_COUNTS = {"excel": 25_569, "stata": 3653, "sas": 3653, "r": 0}  # what each program counts on 1970-01-01
 DecimalMark = Literal[".", ","]
 Duplicates = Literal["error", "first", "last"]
 FilePath: TypeAlias = str | os.PathLike[str]  # a file, a glob or a folder
@@ -30,11 +32,12 @@ class FileFormat(Settings):
     separator: str | None = None
     decimal: DecimalMark | None = None
     day_first: bool | None = None
-    date_format: str | None = None  # as for strptime, or "excel" for serial numbers
+    date_format: str | None = None  # as for strptime, a key of DAY_COUNTS, or "unix" with perhaps a zone
     header: bool | None = None
     skip_rows: NonNegativeInt | None = None  # lines above the header
     sheet: str | None = None
     max_expansion: float = Field(default=200, ge=1)  # of an archive, as a multiple of its own size
+    missing_values: list[str | float] = []  # besides the usual ones
 
     @field_validator("encoding")
     @classmethod
@@ -45,6 +48,24 @@ class FileFormat(Settings):
         except (LookupError, TypeError, ValueError, AssertionError):
             raise ValueError(f'"{name}" is not an encoding. Usual ones are "cp1252" and "shift_jis".') from None
         return name
+
+    @field_validator("date_format")
+    @classmethod
+    def _known_spelling(cls, spelling: str | None) -> str | None:
+        kind, _, zone = (spelling or "").partition(" ")
+        if spelling and "%" not in spelling and spelling not in DAY_COUNTS and kind != "unix":
+            raise ValueError('give a pattern such as "%d/%m/%Y", or "excel", "stata", "sas", "r" or "unix".')
+        try:
+            if kind == "unix" and zone:
+                zoneinfo.ZoneInfo(zone)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f'"{zone}" is not a time zone. Write it as in "unix Asia/Tokyo".') from None
+        return spelling
+
+    @field_validator("missing_values", mode="before")
+    @classmethod
+    def _listed(cls, values: Any) -> Any:
+        return [values] if isinstance(values, str | int | float) else values
 
     @field_validator("separator")
     @classmethod

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import polars as pl
@@ -9,30 +10,17 @@ from pydantic import PositiveFloat, field_validator
 
 from volspill.errors import InputError, suggest, warn
 from volspill.ingest.cells import parse_dates
+from volspill.ingest.contracts import is_contract
 from volspill.ingest.formats import DATE_NAMES, Duplicates, FileFormat, plain_name
+from volspill.ingest.name_dates import date_in_name
 from volspill.ingest.tables import Stream
+from volspill.ingest.vendors import options as known
 
-USUAL = {
-    "date": DATE_NAMES,
-    "expiry": (
-        *("expiration", "expirationdate", "expirydate", "expirydt", "optionexpiration", "exdate", "expdate"),
-        *("expiredate", "maturity", "maturitydate"),
-    ),
-    "days": ("dte", "daystoexpiry", "daystoexpiration"),
-    "strike": ("strikeprice", "strikepr", "exerciseprice", "k"),
-    "type": ("optiontype", "callput", "putcall", "cpflag", "cp", "optiontyp", "right"),
-    "root": ("optionroot", "optionsymbol", "contractsymbol", "contract", "calls"),
-    "underlying": ("market", "underlyingsymbol", "ticker", "symbol", "secid"),
-    "bid": ("bestbid", "bidprice", "bideod", "bid1545", "pxbid"),
-    "ask": ("offer", "bestoffer", "bestask", "askprice", "askeod", "ask1545", "pxask"),
-    "close": ("closeprice", "last", "lastprice", "lastsale", "ltp", "pxlast"),
-    "volume": ("contracts", "tradevolume", "vol"),
-    "settlement": ("settle", "settlepr", "settlementprice", "mid", "price"),
-}
+USUAL = {"date": (*DATE_NAMES, *known.QUOTE_DATE_NAMES), **known.NAMES}
 _PRICES = {"mid": ("bid", "ask"), "close": ("close",), "settlement": ("settlement",)}
 _SIDED = [f"{side}_{role}" for side in ("call", "put") for role in ("bid", "ask", "close", "volume", "settlement")]
-CONTRACT = r"^\W?[A-Za-z]+\d?\s*\d{6}[CPcp]\d+"  # root, expiry, type and strike, as in SPXW190621C02900000
 OptionPrice = Literal["mid", "close", "settlement"]
+QuotedIn = Literal["currency", "underlying"]
 
 
 class OptionFormat(FileFormat):
@@ -44,6 +32,7 @@ class OptionFormat(FileFormat):
     price: OptionPrice | None = None  # by default the first of these that the file has
     strike_scale: PositiveFloat = 1  # strikes are divided by it
     duplicates: Duplicates = "error"
+    quoted_in: QuotedIn | None = None  # the unit of prices; by default put-call parity tells
 
     @field_validator("columns")
     @classmethod
@@ -66,39 +55,93 @@ class OptionColumns(NamedTuple):
     date: str | datetime.date | None  # None if it follows from the expiry and the days left
     expiry: str | datetime.date | None
     days: str | None
-    strike: str
+    strike: str | None  # this, the expiry and the type are None if they come from `symbol`
     type: str | None
     root: str | None
     underlying: str | None
     sides: list[Side]
+    symbol: str | None  # of each contract, if it has to be parsed
+    am_pm: str | None
+    special: str | None  # marks contracts that deliver something else
+    may_be_coins: bool  # whether prices in units of the underlying are to be expected
+
+    @property
+    def key(self) -> str:
+        """A column that every quote fills."""
+        return str(self.strike or self.symbol)
 
     def names(self) -> list[str]:
-        """With the strike last, as the last is the one that tells a repeated header."""
-        prices = [name for side in self.sides for name in side]
-        named = [*prices, self.date, self.expiry, self.days, self.type, self.root, self.underlying, self.strike]
-        return [name for name in named if isinstance(name, str)]
+        """With `key` last, as the last is the one that tells a repeated header."""
+        named = [name for side in self.sides for name in side]
+        named += [self.type, self.root, self.underlying, self.symbol, self.am_pm, self.special]
+        others = (name for name in (*named, self.date, self.expiry, self.days) if isinstance(name, str))
+        return [*(name for name in others if name != self.key), self.key]
 
 
 def find_option_columns(table: Stream, file_format: OptionFormat) -> OptionColumns:
     def find(role: str) -> str | None:
         return table.find(role, USUAL[role])
 
-    strike = table.require("strike", USUAL["strike"])
+    root, underlying, symbol = _identities(table)
+    strike = find("strike") if symbol else table.require("strike", USUAL["strike"])
     sides = _sides(table, file_format)
-    root, underlying = find("root"), find("underlying")
-    if underlying and table.sample(underlying, 5).cast(pl.String).str.contains(CONTRACT).any():
-        root, underlying = root or underlying, None
     date: str | datetime.date | None = file_format.date or find("date") or _title_date(table)
     expiry = file_format.expiry or find("expiry")
     days = None if date and expiry else find("days")
-    for role, found in (("date", date or (expiry and days)), ("expiry", expiry or days)):
+    date = date or (None if days and (expiry or symbol) else date_in_name(table.name))
+    for role, found in (("date", date or ((expiry or symbol) and days)), ("expiry", expiry or days or symbol)):
         if not found:
             raise InputError(
                 f"{table.name} has no {role} column among {', '.join(table.columns[:30])}. Name it with "
                 f'columns = {{{role} = "..."}}, or give the whole file one, as in {role} = 2024-01-31.'
             )
-    kind = table.require("type", USUAL["type"]) if sides[0].is_call is None else None
-    return OptionColumns(date, expiry, days, strike, kind, root, underlying, sides)
+    kind = None if sides[0].is_call is not None else find("type") if symbol else table.require("type", USUAL["type"])
+    is_whole = strike and (expiry or (date and days)) and (kind or sides[0].is_call is not None)
+    if symbol and is_whole and (root != symbol or _shows(table, symbol, known.ROOT_FIRST)):
+        symbol = None  # nothing needs parsing, which takes time
+    may_be_coins = bool(_named(table, known.UNDERLYING_PRICE_NAMES)) or bool(
+        symbol and _shows(table, symbol, r"-[CP]$")
+    )
+    special = next(iter(_named(table, [known.SPECIAL_SETTLEMENT])), None)
+    return OptionColumns(
+        date, expiry, days, strike, kind, root, underlying, sides, symbol, _am_pm(table), special, may_be_coins
+    )
+
+
+def _identities(table: Stream) -> tuple[str | None, str | None, str | None]:
+    """The columns of the root, of the underlying and of the contract's symbol. Vendors give all three the same names,
+    so the cells decide."""
+    root, underlying = table.find("root", USUAL["root"]), table.find("underlying", USUAL["underlying"])
+    if root and "root" not in table.format.columns and _named(table, [known.SYMBOL_SUFFIX]):
+        root = None if plain_name(root) == "root" else root
+    candidates = dict.fromkeys(filter(None, [root, underlying, *_named(table, known.SYMBOL_NAMES)]))
+    symbols = [column for column in candidates if any(map(_names_contract, _sample(table, column)))]
+    symbol = next(iter(symbols), None)
+    return root or symbol, None if underlying in symbols else underlying, symbol
+
+
+def _names_contract(cell: str) -> bool:
+    return re.search(known.ROOT_FIRST, cell) is not None or is_contract(cell)
+
+
+def _am_pm(table: Stream) -> str | None:
+    worded = _named(table, known.AM_PM_WORD_NAMES)
+    return table.find("am_pm", USUAL["am_pm"]) or next(
+        (column for column in worded if _shows(table, column, r"(?i)^\s*[AP]\.?M\b")), None
+    )
+
+
+def _named(table: Stream, names: Sequence[str]) -> list[str]:
+    columns = {plain_name(column): column for column in reversed(table.columns)}
+    return [columns[name] for name in names if name in columns]
+
+
+def _sample(table: Stream, column: str) -> set[str]:
+    return set(map(str, table.sample(column, 20).to_list()))
+
+
+def _shows(table: Stream, column: str, pattern: str) -> bool:
+    return any(re.search(pattern, cell) for cell in _sample(table, column))
 
 
 def _sides(table: Stream, file_format: OptionFormat) -> list[Side]:
@@ -124,24 +167,32 @@ def _sides(table: Stream, file_format: OptionFormat) -> list[Side]:
             if all(map(all, found)):
                 volumes = [find(side, "volume") if price == "close" else None for side in layout]
                 if price == "close" and not all(volumes):
-                    warn(f"{table.name} has closes but no volume, so stale closes cannot be left out.")
+                    role = "volume" if layout == [None] else 'call_volume = "...", put_volume'
+                    warn(
+                        f"{table.name} has closes but no volume, so stale closes cannot be left out. Name it with "
+                        f'columns = {{{role} = "..."}}, or set price = "settlement" if it has settlement prices.'
+                    )
                 return [
                     Side(None if side is None else side == "call", str(columns[0]), str(columns[-1]), volume)
                     for side, columns, volume in zip(layout, found, volumes, strict=True)
                 ]
+    roles = _PRICES[file_format.price or "mid"]
+    example = ", ".join(f'{role} = "..."' for role in roles)
+    sided = ", ".join(f"{side}_{role}" for side in ("call", "put") for role in roles)
     raise InputError(
         f"{table.name} has no {file_format.price or 'option'} prices among {', '.join(table.columns[:30])}. Name them "
-        'with columns = {bid = "...", ask = "..."}; or close and volume; or call_bid, call_ask, put_bid and put_ask.'
+        f"with columns = {{{example}}}{'' if file_format.price else '; or close and volume; or settlement'}; "
+        f"or, side by side, {sided}."
     )
 
 
 def _title_date(table: Stream) -> datetime.date | None:
     """The trading day of a quote table, from the time of its download."""
-    pattern = r"Date:\s*([A-Za-z]{3,9} \d\d?,? \d{4})(?:,? (?:at )?(\d\d?):(\d\d) ([AP])M E[SD]T)?"
-    if not (found := re.search(pattern, " ".join(table.titles), re.IGNORECASE)):
+    matches = (re.search(pattern, " ".join(table.titles), re.IGNORECASE) for pattern in known.TITLE_DATES)
+    if not (found := next(filter(None, matches), None)):
         return None
     day = stamped = parse_dates(pl.Series("the title's date", [found[1]]), FileFormat()).item()
-    if found[4] and found[4].upper() == "A" and (int(found[2]) % 12, int(found[3])) < (9, 30):
+    if found[2] and found[4].upper() != "P" and (int(found[2]) % (12 if found[4] else 24), int(found[3])) < (9, 30):
         day -= datetime.timedelta(1)
     day -= datetime.timedelta(max(0, day.weekday() - 4))
     if day != stamped:

@@ -3,7 +3,7 @@
 import datetime
 import itertools
 import os
-import re
+import string
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
@@ -16,28 +16,35 @@ from numpy.typing import NDArray
 from volspill.errors import InputError, suggest
 from volspill.ingest import cells
 from volspill.ingest.batches import MEMORY_ROWS, Columns, whole_spans
-from volspill.ingest.formats import label_key, plain_name
+from volspill.ingest.formats import plain_name
+from volspill.ingest.name_dates import each_file
 from volspill.ingest.option_columns import OptionColumns, OptionFormat, find_option_columns
+from volspill.ingest.option_labels import (
+    distinct_labels,
+    family,
+    option_types,
+    root_labels,
+    settlement_labels,
+    with_contracts,
+)
 from volspill.ingest.sources import Source, find_sources
 from volspill.ingest.tables import Stream, stream_frame, stream_table
+from volspill.ingest.vendors.options import FIXED_POINT_NAMES
+from volspill.ingest.vendors.ticks import UNDEFINED_PRICE
 from volspill.progress import tracked
 
 CHUNK_ROWS = 200_000  # read at a time
 _SPAN_BITS = 5  # a file too large for memory is handled 32 days at a time
 _EPOCH = datetime.date(1970, 1, 1)
 _FIELD, _BIAS = 20, 1 << 19  # bits of each part of a key, and what makes days before 1970 positive
-_TYPES = {
-    **dict.fromkeys(("c", "call", "calls", "ce", "ca"), 1),
-    **dict.fromkeys(("p", "put", "puts", "pe", "pa"), 0),
-    **dict.fromkeys(("xx", "fut", "future", "futures"), -1),  # some exchanges list futures in the same file
-}
 
 
 class Quotes(NamedTuple):
     """One row a contract and day, in the order of the files. NaN is a missing price."""
 
     name: str
-    roots: list[str]
+    roots: list[str]  # each followed by " AM" or " PM" if the file says when it settles
+    may_be_coins: bool
     key: NDArray[np.int64]  # date, expiry and root; it sorts in that order
     strike: NDArray[np.float64]
     is_call: NDArray[np.bool_]
@@ -67,7 +74,7 @@ def read_options(
     reader = _Reader(file_format, market, shared)
     chunks = (chunk for each in tracked(inputs) for chunk in reader.read(each))
     for arrays in whole_spans(chunks, 2 * _FIELD + _SPAN_BITS):
-        yield Quotes(name, list(reader.roots), *arrays)
+        yield Quotes(name, list(reader.roots), reader.may_be_coins, *arrays)
     if not reader.roots and market is None:
         if wanted := file_format.underlying:
             raise InputError(f"{name} has no options on {wanted}. {suggest(wanted, reader.underlyings)}")
@@ -89,6 +96,7 @@ class _Reader:
         self.format, self.market, self.shared = file_format, market, shared
         self.roots: dict[str, int] = {}
         self.underlyings: dict[str, None] = {}
+        self.may_be_coins = False
 
     def read(self, source: Any) -> Iterator[Columns]:
         opened: AbstractContextManager[Stream] = (
@@ -97,35 +105,49 @@ class _Reader:
             else stream_frame(source, "options", self.format)
         )
         with opened as table:
-            columns = find_option_columns(table, self.format)
-            rows = table.rows(columns.names())
+            files = each_file(table)
+            columns = find_option_columns(files[0], self.format)
             small = isinstance(source, pl.DataFrame | pd.DataFrame) and len(source) <= MEMORY_ROWS
-            chunks = iter([rows.collect()] if small else table.batches(rows, CHUNK_ROWS))
-            ahead = list(itertools.islice(chunks, 2))
-            file_format = self.format if len(ahead) < 2 else _settle_dates(rows, ahead[0], columns, self.format)
-            for chunk in itertools.chain(ahead, chunks):
-                yield from self._arrays(table, chunk, columns, file_format)
+            if isinstance(columns.date, datetime.date) and len(files) > 1:  # each has its own title or name
+                for file in files:
+                    yield from self._chunks(file, find_option_columns(file, self.format), small)
+            else:
+                yield from self._chunks(table, columns, small)
+
+    def _chunks(self, table: Stream, columns: OptionColumns, small: bool) -> Iterator[Columns]:
+        self.may_be_coins |= columns.may_be_coins
+        rows = table.rows(columns.names())
+        chunks = iter([rows.collect()] if small else table.batches(rows, CHUNK_ROWS))
+        ahead = list(itertools.islice(chunks, 2))
+        file_format = self.format if len(ahead) < 2 else _settle_dates(rows, ahead[0], columns, self.format)
+        for chunk in itertools.chain(ahead, chunks):
+            yield from self._arrays(table, chunk, columns, file_format)
 
     def _arrays(
         self, table: Stream, chunk: pl.DataFrame, columns: OptionColumns, file_format: OptionFormat
     ) -> Iterator[Columns]:
         def numbers(column: str) -> NDArray[np.float64]:
-            return cells.parse_numbers(chunk[column], file_format.decimal, table.decimal).to_numpy()
+            values = cells.parse_numbers(chunk[column], file_format.decimal, table.decimal).to_numpy()
+            return np.where(values < UNDEFINED_PRICE, values, 0) if plain_name(column) in FIXED_POINT_NAMES else values
 
-        if table.scans[0].head and chunk[columns.strike].cast(pl.Float64, strict=False).null_count():
+        if table.scans[0].head and chunk[columns.key].cast(pl.Float64, strict=False).null_count():
             chunk = chunk.filter(~_is_note(chunk))
+        if columns.special:
+            chunk = chunk.filter(~chunk[columns.special].cast(pl.String).is_in(["1", "1.0"]).fill_null(False))
+        if columns.symbol:
+            chunk, columns = with_contracts(chunk, columns)
         chunk = self._own_rows(table, chunk, columns)
         is_call = np.zeros(len(chunk), bool)
         if columns.type:
-            kinds = _option_types(chunk[columns.type])
+            kinds = option_types(chunk[columns.type], chunk[columns.key])
             is_call = kinds == 1
             if (kinds < 0).any():
                 chunk, is_call = chunk.filter(kinds >= 0), is_call[kinds >= 0]
         if chunk.is_empty():
             return
-        strike = numbers(columns.strike)
+        strike = numbers(columns.key)
         if not (strike > 0).all():
-            cells.refuse(chunk[columns.strike], pl.Series(~(strike > 0)), "is not a strike. Correct or remove the row.")
+            cells.refuse(chunk[columns.key], pl.Series(~(strike > 0)), "is not a strike. Correct or remove the row.")
         if file_format.strike_scale != 1:
             strike = strike / file_format.strike_scale
         key = self._keys(table, chunk, columns, file_format)
@@ -147,18 +169,20 @@ class _Reader:
                     'Name it with columns = {underlying = "..."}, or give each market its own path.'
                 )
             return chunk
-        found, codes = _labels(chunk[column]) if columns.underlying else _roots(chunk[column])
+        found, codes = distinct_labels(chunk[column]) if columns.underlying else root_labels(chunk[column])
+        if not columns.underlying:  # an adjusted contract's root ends in a digit
+            found = [root.rstrip(string.digits) for root in found]
         if wanted is None:
             self.underlyings.update(dict.fromkeys(filter(None, found)))
-            if len({_family(name) for name in self.underlyings}) > 1:
+            if len({family(name) for name in self.underlyings}) > 1:
                 raise InputError(
                     f"{table.name}: {column} shows several underlyings ({', '.join(list(self.underlyings)[:8])}). "
                     f'Pick one, as in underlying = "{next(iter(self.underlyings))}", or list those that go together.'
                 )
             return chunk
-        families = {_family(name) for name in ([wanted] if isinstance(wanted, str) else wanted)}
+        families = {family(name) for name in ([wanted] if isinstance(wanted, str) else wanted)}
         self.underlyings.update(dict.fromkeys(found))
-        own = np.array([_family(name) in families for name in found], bool)
+        own = np.array([family(name) in families for name in found], bool)
         return chunk if own.all() else chunk.filter(own[codes])
 
     def _keys(
@@ -188,9 +212,13 @@ class _Reader:
                 days["expiry"] = days["date"] + left.cast(pl.Int64).to_numpy()
         key = (days["date"] + _BIAS) << 2 * _FIELD | (days["expiry"] + _BIAS) << _FIELD
         key = np.repeat(key, np.diff(starts, append=len(chunk)))
-        if columns.root is None:
+        if columns.root is None and columns.am_pm is None:
             return key | self.roots.setdefault("", len(self.roots))
-        roots, codes = _roots(chunk[columns.root])
+        roots, codes = root_labels(chunk[columns.root]) if columns.root else ([""], np.zeros(len(chunk), np.uint8))
+        if columns.am_pm:
+            marks, mark_codes = settlement_labels(chunk[columns.am_pm])
+            roots = [f"{root} {mark}".rstrip() for root in roots for mark in marks]
+            codes = codes.astype(np.intp) * len(marks) + mark_codes
         key |= np.array([self.roots.setdefault(root, len(self.roots)) for root in roots])[codes]
         return key
 
@@ -208,41 +236,6 @@ def _run_starts(columns: list[pl.Series], rows: int) -> NDArray[np.int64]:
     return np.flatnonzero(changes)
 
 
-def _labels(column: pl.Series) -> tuple[list[str], NDArray[Any]]:
-    """A column's distinct values as trimmed text, and each row's position among them."""
-    if len(column) and column.eq_missing(column[0]).all():
-        return [str(column[0] or "").strip()], np.zeros(len(column), np.uint8)
-    text = column.cast(pl.String).fill_null("")
-    distinct = text.unique().sort()
-    return distinct.str.strip_chars().to_list(), text.cast(pl.Enum(distinct)).to_physical().to_numpy()
-
-
-def _roots(symbols: pl.Series) -> tuple[list[str], NDArray[Any]]:
-    """As `_labels`, for the letters that begin each contract's symbol. A root has at most six."""
-    heads, codes = _labels(symbols.cast(pl.String).str.head(7))
-    return [re.sub(r"^\W*([A-Z]*).*", r"\1", head.upper()) for head in heads], codes
-
-
-def _family(name: str) -> str:
-    """SPX, SPXW and SPXPM are options on one index, and so are NDX and NDXP."""
-    return re.sub(r"(?<=^[A-Z]{2}[XT])(W|PM|P|Q)$", "", label_key(name).lstrip("^$."))
-
-
-def _option_types(written: pl.Series) -> NDArray[np.int8]:
-    """1 for a call, 0 for a put and -1 for a future. A column has few spellings, so each gets one comparison."""
-    text, kinds = written.cast(pl.String), np.zeros(len(written), np.int8)
-    unseen = np.ones(len(written), bool)
-    while unseen.any():
-        spelling = text[int(unseen.argmax())]
-        same = text.eq_missing(spelling)
-        if plain_name(spelling) not in _TYPES:
-            cells.refuse(written, same, 'is neither a call nor a put. Write "C" or "P".')
-        rows = same.to_numpy()
-        kinds += rows * np.int8(_TYPES[plain_name(spelling)])
-        unseen &= ~rows
-    return kinds
-
-
 def _settle_dates(
     rows: pl.LazyFrame, first: pl.DataFrame, columns: OptionColumns, file_format: OptionFormat
 ) -> OptionFormat:
@@ -251,7 +244,7 @@ def _settle_dates(
     dated = [name for name in dated if not first[name].cast(pl.String).str.contains(r"^\d{4}-").all()]
     if not dated or file_format.day_first is not None or file_format.date_format:
         return file_format
-    quoted = rows.filter(pl.col(columns.strike).is_not_null())
+    quoted = rows.filter(pl.col(columns.key).is_not_null())
     distinct = quoted.select(dated).unique().collect(engine="streaming")
     order = cells.date_order([column.unique() for column in distinct], file_format)
     return file_format.model_copy(update={"day_first": {"dmy": True, "mdy": False}.get(order)})

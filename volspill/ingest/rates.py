@@ -11,9 +11,14 @@ import polars as pl
 from numpy.typing import NDArray
 
 from volspill.errors import InputError, warn
-from volspill.ingest.formats import DATE_NAMES, FileFormat, plain_name
+from volspill.ingest.cells import is_text
+from volspill.ingest.date_columns import date_columns, dated_rows
+from volspill.ingest.formats import FileFormat, plain_name
+from volspill.ingest.layout import is_unnamed
 from volspill.ingest.sources import Source, find_sources
+from volspill.ingest.stacking import TICKER
 from volspill.ingest.tables import Table, read_table
+from volspill.ingest.vendors.daily import PRICES, TENORS, TICKER_ENDINGS
 
 HIGHEST_DECIMAL = 0.3  # a larger rate is more likely in percent
 _LONGEST_NEAR_ZERO = 20 * 365  # days. Japan's overnight rate stayed under 0.3% for 15 years, from 2009
@@ -100,30 +105,45 @@ def _read(sources: tuple[Source, ...], settings: str) -> Curves:
 
 
 def _points(table: Table) -> pl.DataFrame:
-    date = table.require("date", DATE_NAMES)
-    dates = table.dates(date)
+    dates = date_columns(table)
     if days := table.find("days", ("tenor", "maturity", "term")):
-        rates = table.numbers(table.require("rate", ("yield", "zerorate", "value")))
-        return pl.DataFrame({"date": dates, "tenor": table.numbers(days), "rate": rates})
-    others = [column for column in table.columns if column != date and not column.startswith("column_")]
+        rate = table.require("rate", ("yield", "zerorate", "value"))
+        ((rows, dated, _),) = dated_rows(table, dates[:1], [days, rate])
+        return pl.DataFrame({"date": dated, "tenor": _tenors(rows, days), "rate": rows.numbers(rate)})
+    if table.is_stacked:  # a ticker for each tenor
+        rate = table.require("rate", ("close", *PRICES["close"])) if len(table.columns) > 3 else table.columns[1]
+        ((rows, dated, _),) = dated_rows(table, dates[:1], [rate])
+        tenor = _tenors(rows, TICKER) if rows.frame[TICKER].n_unique() > 1 else 30.0
+        return pl.DataFrame({"date": dated, "tenor": tenor, "rate": rows.numbers(rate)})
+    others = [column for column in table.columns if column not in dates and not is_unnamed(column)]
     flat = table.find("rate") or (others[0] if len(others) == 1 else None)
     tenors = {flat: 30.0} if flat else {column: _tenor(column, table.name) for column in others}
     if not tenors:
-        raise InputError(f'{table.name} has no column of rates. Name it with columns = {{rate = "..."}}.')
+        raise InputError(f"{table.name} has no named column of rates. Give its position, as in columns = {{rate = 1}}.")
     return pl.concat(
-        pl.DataFrame({"date": dates, "tenor": tenor, "rate": table.numbers(column)}) for column, tenor in tenors.items()
+        pl.DataFrame({"date": dated, "tenor": tenors[column], "rate": rows.numbers(column)})
+        for rows, dated, columns in dated_rows(table, dates, list(tenors))
+        for column in columns
     )
 
 
-def _tenor(column: str, name: str) -> float:
-    """The days of a heading such as 30, 1mo, "3 Mo", 10Y, or FRED's DGS1MO and DGS10."""
-    if plain_name(column) in ("on", "overnight"):
-        return 1.0
-    found = _TENOR.fullmatch(column.lower())
-    unit = found and (found[2] or ("y" if column.lower().startswith("dgs") else "d" if column[0].isdigit() else None))
+def _tenors(table: Table, column: str) -> pl.Series:
+    """A column of days, or of tenors such as 3M."""
+    written = table.frame[column]
+    if not is_text(written):
+        return table.numbers(column)
+    days = {text: _tenor(text, table.name, "rows") for text in written.drop_nulls().unique()}
+    return written.cast(pl.String).replace_strict(days, return_dtype=pl.Float64)
+
+
+def _tenor(column: str, name: str, place: str = "column") -> float:
+    """The days of a heading such as 30, 1mo, "3 Mo", 10Y, FRED's DGS1MO and DGS10, or "USGG3M Index"."""
+    text = functools.reduce(str.removesuffix, TICKER_ENDINGS, TENORS.get(plain_name(column), column.lower()))
+    found = _TENOR.fullmatch(text)
+    unit = found and (found[2] or ("d" if text[0].isdigit() else None))
     if not found or not unit:
         raise InputError(
-            f'{name}: "{column}" is not a tenor such as 30d, 3mo or 1yr. Rename or remove the column, '
-            'or pick one for all maturities with columns = {rate = "..."}.'
+            f'{name}: "{column}" is not a tenor such as 30d, 3mo or 1yr. Rename or remove the {place}'
+            + (', or pick one for all maturities with columns = {rate = "..."}.' if place == "column" else ".")
         )
     return float(found[1]) * _UNIT_DAYS[unit]

@@ -1,19 +1,23 @@
 """One plain file as a lazy frame of named columns, whose cells are still as they were saved."""
 
 import csv
+import itertools
+import re
 from typing import Any, NamedTuple
 
 import pandas as pd
 import polars as pl
 
 from volspill.errors import InputError, suggest, warn
-from volspill.ingest.formats import FileFormat
-from volspill.ingest.layout import Layout, find_layout, find_separator, split_lines
+from volspill.ingest.formats import DATE_NAMES, FileFormat, plain_name
+from volspill.ingest.headers import row_label
+from volspill.ingest.layout import Layout, find_layout, find_separator, header_layout, is_unnamed, split_lines
 from volspill.ingest.ragged import require_width
 from volspill.ingest.unpack import Part
 
 HEAD_BYTES = 1 << 18
 HEAD_ROWS = 120
+_LEVELS = re.compile(r"\('.*', '.*'\)")  # how pandas saves the name of a column that has several levels
 
 
 class Scan(NamedTuple):
@@ -37,8 +41,12 @@ class Scan(NamedTuple):
 
 
 def scan_part(part: Part, file_format: FileFormat) -> Scan:
-    if part.kind == "parquet":
-        frame = pl.scan_parquet(part.path, glob=False, hive_partitioning=False)
+    if part.kind in ("parquet", "arrow"):
+        scan = pl.scan_parquet if part.kind == "parquet" else pl.scan_ipc
+        frame = scan(part.path, glob=False, hive_partitioning=False)
+        if any(map(_LEVELS.fullmatch, frame.collect_schema().names())):
+            read = pd.read_parquet if part.kind == "parquet" else pd.read_feather
+            return scan_frame(read(part.path), part.name)
         return scan_frame(frame, part.name)._replace(rows=frame.select(pl.len()).collect().item())
     return _scan_workbook(part, file_format) if part.kind == "workbook" else _scan_text(part, file_format)
 
@@ -51,11 +59,43 @@ def scan_frame(frame: Any, name: str) -> Scan:
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"{name} must be a pandas or Polars frame or a path, not {type(frame).__name__}.")
     counts_rows = frame.index.name is None and pd.api.types.is_integer_dtype(frame.index.dtype)
-    frame = frame.reset_index(drop=counts_rows or set(frame.index.names) <= set(frame.columns)).rename(columns=str)
-    if frame.columns.has_duplicates:
-        twice = frame.columns[frame.columns.duplicated()][0]
+    levels = [str(level or "") for level in frame.columns.names]
+    frame = frame.reset_index(drop=counts_rows or set(frame.index.names) <= set(frame.columns))
+    layout, below = _frame_layout(frame, levels)
+    if len(set(layout.names)) < len(layout.names):
+        twice = next(column for column in layout.names if layout.names.count(column) > 1)
         raise InputError(f'{name} has two columns named "{twice}". Rename or remove one.')
-    return Scan(name, pl.LazyFrame(), Layout(list(frame.columns), 0, [], []), [], frame, len(frame))
+    frame = (frame.iloc[below:] if below else frame).set_axis(layout.names, axis=1)
+    return Scan(name, pl.LazyFrame(), layout, [], frame, len(frame))
+
+
+def _frame_layout(frame: pd.DataFrame, levels: list[str]) -> tuple[Layout, int]:
+    """The columns, whose levels are read as the rows of a file's header are, and how many rows belong to it."""
+    rows = [_texts(frame.columns.get_level_values(level)) for level in range(len(levels))]
+    # pandas takes one row of a file as its header, unless it is told of more, and leaves the others among the data.
+    corners = frame.iloc[:6, 0].tolist() if frame.shape[1] else []
+    below = len(list(itertools.takewhile(_is_corner, corners)))
+    if below and (below == len(corners) or (isinstance(corners[below], str) and not corners[below][:1].isdigit())):
+        below = 0
+    if len(levels) > 1 and not rows[-1][0]:  # the index has become a column, and its name stands in the top row
+        rows.append([rows[0][0]] + [""] * (frame.shape[1] - 1))
+        for row, level in zip(rows, levels, strict=False):
+            row[0] = level
+    elif len(levels) == 1 and below:
+        rows[0] = [re.sub(r"\.\d+$", "", label) for label in rows[0]]  # which pandas adds to a repeated name
+    rows += [_texts(frame.iloc[row]) for row in range(below)]
+    dated = [label for label in rows[0] if plain_name(label) in DATE_NAMES]
+    if len(rows) > 1 or len(set(dated)) < len(dated) or rows[0].count("") > 1:
+        return header_layout(rows, [_texts(row) for row in frame.iloc[below : below + 20].to_numpy(object)]), below
+    return Layout([str(column) for column in frame.columns], 0, [], []), 0
+
+
+def _texts(cells: Any) -> list[str]:
+    return ["" if pd.isna(cell) is True or is_unnamed(str(cell)) else str(cell).strip() for cell in cells]
+
+
+def _is_corner(cell: object) -> bool:
+    return isinstance(cell, str) and (row_label(cell) is not None or plain_name(cell) in DATE_NAMES)
 
 
 def _scan_text(part: Part, file_format: FileFormat) -> Scan:
@@ -70,7 +110,7 @@ def _scan_text(part: Part, file_format: FileFormat) -> Scan:
         raise InputError(f"{part.name} is empty. Fetch it again, or remove it.")
     separator = file_format.separator or find_separator(lines[file_format.skip_rows or 0 :] or lines)
     rows = split_lines(lines, separator)
-    layout = find_layout(rows, part.name, file_format)
+    layout = find_layout(rows, part.name, file_format, row_names=separator != "," or lines[0].startswith('"'))
     head = [row for row in rows[layout.first :] if any(row)]
     _require_whole(part.name, last, separator, head)
     require_width(part, separator, layout)

@@ -68,12 +68,18 @@ def special_hours_on(special: dict[str, str | list[str]], days: Collection[int])
     return {dates: special[dates] for dates, (first, last) in spans.items() if any(first <= d <= last for d in days)}
 
 
-def _check_zone(name: str) -> str:
+def is_zone(name: str) -> bool:
     try:
         zoneinfo.ZoneInfo(name)
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        return False
+    return True
+
+
+def _check_zone(name: str) -> str:
+    if not is_zone(name):
         known = ["UTC", "America/New_York", "Europe/London", "Asia/Tokyo", *sorted(zoneinfo.available_timezones())]
-        raise InputError(f'"{name}" is not a time zone. {suggest(name, known)}') from None
+        raise InputError(f'"{name}" is not a time zone. {suggest(name, known)}')
     return name
 
 

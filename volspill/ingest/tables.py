@@ -7,7 +7,9 @@ with stream_table(source, file_format) as table:
 
 import csv
 import itertools
+import lzma
 import re
+import tarfile
 import tempfile
 import zipfile
 import zlib
@@ -27,13 +29,23 @@ from volspill.ingest.cells import CellError
 from volspill.ingest.formats import DATE_NAMES, FileFormat, plain_name
 from volspill.ingest.scan import Scan, scan_frame, scan_part
 from volspill.ingest.sources import Source, local_path
+from volspill.ingest.stacking import by_ticker
 from volspill.ingest.unpack import unpack
 from volspill.progress import tracked
 
 __all__ = ["DATE_NAMES", "LINE", "FileFormat", "Stream", "Table", "plain_name", "read_table", "stream_table"]
 
 LINE = "__line__"
-_UNREADABLE = (EOFError, NotImplementedError, csv.Error, zlib.error, zipfile.BadZipFile, OSError)
+_UNREADABLE = (
+    EOFError,
+    NotImplementedError,
+    csv.Error,
+    zlib.error,
+    zipfile.BadZipFile,
+    lzma.LZMAError,
+    tarfile.TarError,
+    OSError,
+)
 _REFUSED_BY_POLARS = (pl.exceptions.ComputeError, pl.exceptions.SchemaError, pl.exceptions.NoDataError, OSError)
 
 
@@ -42,7 +54,7 @@ class Stream:
     """A table that has not been read yet. Cells from text files are strings; others keep their types."""
 
     name: str
-    scans: list[Scan]  # several, for an archive of like files
+    scans: list[Scan]  # several, for an archive of like files or a header with several tickers
     format: FileFormat
 
     @property
@@ -52,6 +64,11 @@ class Stream:
     @property
     def has_header(self) -> bool:
         return self.columns[:2] != ["column_0", "column_1"]
+
+    @property
+    def is_stacked(self) -> bool:
+        """Whether the tickers of a header of several rows have become a column."""
+        return self.scans[0].layout.is_stacked
 
     @property
     def titles(self) -> list[str]:
@@ -84,13 +101,20 @@ class Stream:
             if alike and (len(alike) > 1 or f"{alike[0]} (2)" in self.columns):
                 raise InputError(
                     f'{self.name} has two columns named "{alike[0]}". Rename one, '
-                    f"or pick by position: columns = {{{role} = {self.columns.index(alike[0])}}}."
+                    f"or pick by position: columns = {{{_key(role)} = {self.columns.index(alike[0])}}}."
                 )
             if alike:
                 return alike[0]
+        if wanted is not None and len(headed := self.under(wanted)) == 1:
+            return headed[0]
         if wanted is not None:
             raise InputError(f'{self.name} has no column "{wanted}". {suggest(wanted, self.columns)}')
         return None
+
+    def under(self, heading: str) -> list[str]:
+        """The columns above which any row of a header of several rows has this text."""
+        headings = zip(self.columns, self.scans[0].layout.headings, strict=False)
+        return [column for column, texts in headings if plain_name(heading) in map(plain_name, texts)]
 
     def require(self, role: str, usual: Sequence[str] = ()) -> str:
         """As `find`, for a column that must be there."""
@@ -109,13 +133,17 @@ class Stream:
         frames = []
         for scan in self.scans:
             frame = scan.select(chosen)
+            if listed := self.format.missing_values:
+                frame = frame.select(cells.without(listed, *column) for column in frame.collect_schema().items())
             if lines:
                 frame = frame.with_row_index(LINE, scan.layout.first + 1)
             if scan.head:
                 labels = dict(zip(scan.layout.names, scan.layout.labels, strict=False))
                 blank = pl.all_horizontal(pl.col(column).is_null() for column in chosen)
-                again = [pl.col(column).eq_missing(labels[column]) for column in chosen if labels.get(column)][-1:]
-                frame = frame.filter(~pl.any_horizontal(blank, *again))
+                words = [column for column in chosen if re.search(r"[^\d.]", labels.get(column, ""))]
+                # A remark may equal its heading. A query of many rows names its columns, and can spare one test only.
+                again = [pl.col(column).eq_missing(labels[column]) for column in words[-1 if columns else 0 :]]
+                frame = frame.filter(~(blank | pl.all_horizontal(again[-2:] or False)))
             frames.append(frame)
         return pl.concat(frames, how="vertical_relaxed")
 
@@ -126,7 +154,11 @@ class Stream:
     def sample(self, column: str, count: int = 1000) -> pl.Series:
         """A column's first cells that are not blank."""
         head, position = self.scans[0].head[:count], self.columns.index(column)
-        if len(head) == count and all(position < len(row) and row[position] for row in head):
+        if (
+            len(head) == count
+            and not self.format.missing_values
+            and all(position < len(row) and row[position] for row in head)
+        ):
             return pl.Series(column, [row[position] for row in head])  # a query would parse megabytes
         scans = [scan if scan.pandas is None else scan._replace(pandas=scan.pandas[:count]) for scan in self.scans]
         return Stream(self.name, scans, self.format).rows([column]).head(count).collect().to_series().drop_nulls()
@@ -143,6 +175,11 @@ class Stream:
             if len(found := rows.filter(_holds(error)).select(LINE).head(1).collect(engine="streaming")):
                 return InputError(f"{scan.name}, {'line' if scan.head else 'row'} {found.item()}: {error.message}")
         return InputError(f"{self.name}: {error.message}")
+
+
+def _key(role: str) -> str:
+    """As TOML needs it."""
+    return role if re.fullmatch(r"[A-Za-z0-9_-]+", role) else f'"{role}"'
 
 
 def _holds(error: CellError) -> pl.Expr:
@@ -180,15 +217,16 @@ class Table(Stream):
 
 @contextmanager
 def stream_table(source: Source, file_format: FileFormat) -> Iterator[Stream]:
-    """Open CSV, Parquet or a workbook, plain or in gzip or zip. Run queries inside the `with`: unpacked copies
+    """Open a table of any format, plain or packed. Run queries inside the `with`: unpacked copies
     last that long, and a `CellError` or a failure to read becomes an `InputError` that names the file."""
     with local_path(source) as path, tempfile.TemporaryDirectory(prefix="volspill-") as scratch:
         with _reading(source.name, (*_UNREADABLE, *_REFUSED_BY_POLARS)):
             parts = unpack(path, source.name, file_format, Path(scratch))
-            scans = [_with_partitions(scan_part(part, file_format), source) for part in parts]
+            scans = [own for part in parts for own in by_ticker(scan_part(part, file_format), file_format)]
+            scans = [_with_partitions(scan, source) for scan in scans]
         if odd := [scan.name for scan in scans if set(scan.layout.names) != set(scans[0].layout.names)]:
             raise InputError(f"{odd[0]} and {scans[0].name} have different columns. Unpack the ones to read.")
-        stream = Stream(scans[0].name if len(scans) == 1 else source.name, scans, file_format)
+        stream = Stream(scans[0].name if len(parts) == 1 else source.name, scans, file_format)
         with _reading(source.name, _REFUSED_BY_POLARS), _locating(stream):
             yield stream
 
@@ -196,7 +234,7 @@ def stream_table(source: Source, file_format: FileFormat) -> Iterator[Stream]:
 @contextmanager
 def stream_frame(frame: Any, name: str, file_format: FileFormat) -> Iterator[Stream]:
     """As `stream_table`, for a pandas or Polars frame."""
-    stream = Stream(name, [scan_frame(frame, name)], file_format)
+    stream = Stream(name, by_ticker(scan_frame(frame, name), file_format), file_format)
     with _locating(stream):
         yield stream
 
@@ -232,11 +270,11 @@ def _with_partitions(scan: Scan, source: Source) -> Scan:
     if not added:
         return scan
     layout = scan.layout._replace(names=[*scan.layout.names, *added])
-    frame = scan.frame
+    frame = scan.select(scan.layout.names)
     if scan.head:
         filled = pl.any_horizontal(pl.all().is_not_null())
         added = {name: pl.when(filled).then(value) for name, value in added.items()}
-    return scan._replace(frame=frame.with_columns(**added), layout=layout)
+    return scan._replace(frame=frame.with_columns(**added), layout=layout, pandas=None)
 
 
 @contextmanager

@@ -10,9 +10,11 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from volspill.errors import InputError
+from volspill.ingest.instruments import Symbol
 from volspill.ingest.sessions import DAY, Schedule
 from volspill.ingest.tables import Stream
-from volspill.ingest.ticks import Origin, Symbol, TickFormat, Ticks, read_ticks
+from volspill.ingest.tick_records import Origin, TickFormat, Ticks
+from volspill.ingest.ticks import read_ticks
 from volspill.progress import tracked
 
 Result = TypeVar("Result")
@@ -107,7 +109,7 @@ class _Days(Generic[Result]):
         if self.folder is not None and day in self.saved:
             with (self.folder / str(day)).open("rb") as file:
                 pieces += [Ticks(*(np.load(file) for _ in Ticks._fields)) for _ in range(self.saved[day])]
-        self.results[day] = self.measure(day, self.origins[day], _joined(pieces))
+        self.results[day] = self.measure(day, self.origins[day], _joined(pieces).with_both_sides())
 
 
 def _joined(pieces: list[Ticks]) -> Ticks:

@@ -1,5 +1,6 @@
 """Timestamps in any usual spelling, as nanoseconds since 1970 in UTC."""
 
+import datetime
 import functools
 import re
 from typing import Annotated, Any, NamedTuple
@@ -9,9 +10,11 @@ import polars as pl
 from numpy.typing import NDArray
 from pydantic import AfterValidator
 
-from volspill.errors import InputError
+from volspill.errors import InputError, warn
 from volspill.ingest.cells import CellError, cell_error, parse_date_columns, refuse
 from volspill.ingest.sessions import DAY, SECOND, Zone
+from volspill.ingest.stamp_columns import COUNTS, find_stamp_columns, has_date
+from volspill.ingest.stamp_zones import TRAILING_ZONE, each_to_utc
 from volspill.ingest.tables import Stream
 from volspill.kernels.realized.stamps import NO_TIME, UNREADABLE, ZONED, split_stamps
 from volspill.settings import Settings
@@ -19,14 +22,12 @@ from volspill.settings import Settings
 Integers = NDArray[np.int64]
 
 BATCH_ROWS = 1 << 18
-STAMP_NAMES = ("datetime", "dt", "ts", "tsevent", "timestamputc", "datetimeutc", "gmttime", "localtime", "time")
-TIME_NAMES = ("timem", "utctime", "opentime", "closetime", "zeit", "uhrzeit", "heure")
-DAY_NAMES = ("day", "tradedate", "dtyyyymmdd", "datum")
 
 _UNITS = {"ms": 10**6, "s": SECOND, "sec": SECOND, "m": 60 * SECOND, "min": 60 * SECOND, "h": 3600 * SECOND}
 _EARLIEST, _LATEST = -270 * 365 * DAY, 280 * 365 * DAY  # about 1700 and 2250, within the reach of 64 bits
 _SPREADSHEET_1970 = 25569
 _NOT_A_TIME = "is not a timestamp. Write it as 2018-01-02 09:30:00.125, or set timestamp_format."
+_IF_COUNTED = 'If it counts from midnight, set timestamp_format = "seconds", "milliseconds" or "nanoseconds".'
 
 
 @functools.lru_cache
@@ -67,26 +68,7 @@ class Clock(Settings):
 class Stamps(NamedTuple):
     times: Integers
     zoned: bool  # whether they are in UTC already, and not on a local clock
-
-
-def to_utc(local: Integers, zone: str | None) -> tuple[Integers, NDArray[np.bool_] | None]:
-    """Local times in UTC, and which of them a change of the clocks skips or repeats, if any might be."""
-    if zone in (None, "UTC"):
-        return local, None
-
-    def convert(times: Integers, ambiguous: Any) -> pl.Series:
-        clocks = pl.Series(times).cast(pl.Datetime("ns"))
-        return clocks.dt.replace_time_zone(zone, ambiguous=ambiguous, non_existent="null").to_physical()
-
-    days = np.arange(local.min() // DAY - 1, local.max() // DAY + 3) * DAY
-    offsets = convert(days, "null") - pl.Series(days)
-    if offsets.n_unique() == 1:
-        return local + offsets[0], None
-    exact = convert(local, "null")
-    if not exact.null_count():
-        return exact.to_numpy(), None
-    before = offsets.forward_fill().backward_fill().to_numpy()[(local - days[0]) // DAY - 1]
-    return exact.fill_null(pl.Series(local + before)).to_numpy(), exact.is_null().to_numpy()
+    unclear: NDArray[np.bool_] | None = None  # the times that a change of the clocks skips or repeats
 
 
 def joined_chunks(numbers: pl.Series) -> NDArray[Any]:
@@ -97,35 +79,51 @@ def joined_chunks(numbers: pl.Series) -> NDArray[Any]:
 class StampReader:
     """Reads one table's timestamps, a batch at a time, from one column or from a date and a time."""
 
-    def __init__(self, table: Stream, timestamp_format: str | None) -> None:
-        self.table, self.layout = table, timestamp_format
-        named = "time" if "time" in table.format.columns else "timestamp"
-        date = table.find("date", DAY_NAMES)
-        unnamed_index = table.columns[0] if table.has_header and table.columns[0] in ("column_0", "index") else None
-        self.column = table.find(named, STAMP_NAMES + TIME_NAMES) or date or unnamed_index or table.require("timestamp")
-        sample = table.sample(self.column, 200)
-        first = next((text for cell in sample if (text := str(cell).strip())), "")
-        time_alone = sample.dtype in (pl.Time, pl.Duration) or re.match(r"\d\d?:\d|\d{1,6}$|1899-12-3", first)
-        self.date = date if date != self.column and (time_alone or "date" in table.format.columns) else None
+    def __init__(self, table: Stream, timestamp_format: str | None, day: datetime.date | None) -> None:
+        self.table = table
+        found = find_stamp_columns(table, timestamp_format, day)
+        self.column, self.date, self.day, self.layout, self.number, self.names_zone = found
         self.columns = [self.column, *filter(None, [self.date])]
-        is_compact = re.fullmatch(r"(19|20)(\d{6}|\d{10}|\d{12}|\d{15})", first)
-        is_number = re.fullmatch(r"\d+([.,]\d*)?", first) or sample.dtype.is_float()
-        self.number = float(first.replace(",", ".")) if is_number and first and not is_compact else None
         self.written: dict[str, Any] = {}  # each spelling of a date, with a cell that holds it
         self.days: dict[str, int] = {}
         self.has_every_date = False
         self.zoned: bool | None = None
 
     def read(self, batch: pl.DataFrame) -> Stamps:
+        if not self.names_zone:
+            return self._as_written(batch, self.layout)
+        cells = batch[self.column].cast(pl.String)
+        bare = batch.with_columns(cells.str.replace(TRAILING_ZONE, ""))
+        try:
+            stamps = self._as_written(bare, self.layout and self.layout.removesuffix("%Z").strip())
+        except CellError as error:  # name the cell as the file has it
+            if error.column == self.column:
+                refuse(cells, bare[self.column].eq_missing(error.cell), error.message.rpartition(", which ")[2])
+            raise
+        if stamps.zoned:
+            return stamps
+        times, unclear = each_to_utc(stamps.times, cells.str.extract(TRAILING_ZONE), cells, "Write all stamps alike.")
+        return Stamps(times, True, unclear)
+
+    def _as_written(self, batch: pl.DataFrame, layout: str | None) -> Stamps:
         cells = batch[self.column]
-        if self.layout:
-            return self._by_format(batch)
+        if layout and has_date(layout):
+            return self._by_format(batch, layout)
+        if self.day:
+            clocks, zoned = self._times_of_day(cells, layout)
+            steps = np.diff(clocks)
+            if (steps * (1 if 2 * (steps < 0).sum() < len(steps) else -1) < -DAY // 4).any():
+                warn(
+                    f"{self.table.name} is read as of {self.day}, but its times start over, as if on another day. "
+                    "If so, give it a column of dates, or save each day apart."
+                )
+            return Stamps(clocks + (self.day - datetime.date(1970, 1, 1)).days * DAY, zoned)
         if self.date:
             written = batch[self.date]
             distinct = written.unique(maintain_order=True)
             days = self._midnights([(date or "", date) for date in distinct.cast(pl.String)])
             midnights = days[0] if len(days) == 1 else written.replace_strict(distinct, days).to_numpy()
-            clocks, zoned = self._times_of_day(cells)
+            clocks, zoned = self._times_of_day(cells, layout)
             return Stamps(midnights + clocks, zoned)
         if cells.dtype == pl.Datetime:
             return _from_datetimes(cells, cells)
@@ -140,16 +138,18 @@ class StampReader:
         clocks += np.repeat(midnights, np.diff(runs[:, 0], append=len(clocks)))
         return Stamps(clocks, self._is_zoned(text, forms))
 
-    def _by_format(self, batch: pl.DataFrame) -> Stamps:
+    def _by_format(self, batch: pl.DataFrame, layout: str) -> Stamps:
         text = pl.concat_str([pl.col(c).cast(pl.String).str.strip_chars() for c in self.columns[::-1]], separator=" ")
         try:
-            parsed = batch.select(text.str.to_datetime(self.layout, time_unit="ns", strict=False)).to_series()
+            parsed = batch.select(text.str.to_datetime(layout, time_unit="ns", strict=False)).to_series()
         except pl.exceptions.PolarsError as error:
             raise InputError(f"timestamp_format cannot be used: {str(error).splitlines()[0]}") from None
-        refuse(batch[self.column], parsed.is_null(), f'does not fit timestamp_format = "{self.layout}".')
+        refuse(batch[self.column], parsed.is_null(), f'does not fit timestamp_format = "{layout}".')
         return _from_datetimes(parsed, batch[self.column])
 
-    def _times_of_day(self, cells: pl.Series) -> tuple[Integers, bool]:
+    def _times_of_day(self, cells: pl.Series, layout: str | None) -> tuple[Integers, bool]:
+        if layout and cells.dtype not in (pl.Time, pl.Duration):
+            return _from_midnight(cells, layout), False
         if cells.dtype in (pl.Time, pl.Duration):
             refuse(cells, cells.is_null(), _NOT_A_TIME)
             return (cells if cells.dtype == pl.Time else cells.cast(pl.Duration("ns"))).to_physical().to_numpy(), False
@@ -157,10 +157,14 @@ class StampReader:
         if self.number is not None:
             text = text.str.strip_chars()
             if not text.str.contains(r"^\d{5}").any():
-                refuse(written, text.is_not_null(), "could be HHMM or HHMMSS. Set timestamp_format.")
+                refuse(
+                    written, text.is_not_null(), 'could be HHMM or HHMMSS. Set timestamp_format = "%H%M" or "%H%M%S".'
+                )
             text = text.str.replace(r"^(\d{1,6})(\.\d*)?$", "00000${1}${2}")
             text = text.str.replace(r"^0*(\d\d)(\d\d)(\d\d)(\.\d*)?$", "${1}:${2}:${3}${4}")
         clocks, forms, _ = _split(text)
+        if self.number is not None:
+            refuse(written, pl.Series(forms >= NO_TIME), f"is not a time such as 93000. {_IF_COUNTED}")
         refuse(written, pl.Series(forms == NO_TIME), _NOT_A_TIME)
         return clocks, self._is_zoned(written, forms)
 
@@ -245,6 +249,26 @@ def _from_datetimes(values: pl.Series, cells: pl.Series) -> Stamps:
     return Stamps(counts, values.dtype.time_zone is not None)
 
 
+def _from_midnight(cells: pl.Series, layout: str) -> Integers:
+    """Times of day that are counts in one of `COUNTS`, or that follow a pattern."""
+    text = cells.cast(pl.String).str.strip_chars()
+    if layout in COUNTS:
+        clocks = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False) * COUNTS[layout]
+        misfit = ~clocks.is_between(0, DAY).fill_null(False)
+        refuse(cells, misfit, f"is not a time of day in {layout}. Correct it, or timestamp_format.")
+        return np.rint(clocks.to_numpy()).astype(np.int64)
+    if "%" not in layout:
+        raise InputError(f'timestamp_format = "{layout}" is neither a pattern nor one of {", ".join(COUNTS)}.')
+    if width := {"%H%M": 4, "%H%M%S": 6, "%H%M%S%3f": 9, "%H%M%S%6f": 12, "%H%M%S%9f": 15}.get(layout):
+        text = text.str.zfill(width)  # a number has lost the zero of 09:30
+    try:
+        times = text.str.to_time(layout, strict=False)
+    except pl.exceptions.PolarsError as error:
+        raise InputError(f"timestamp_format cannot be used: {str(error).splitlines()[0]}") from None
+    refuse(cells, times.is_null(), f'does not fit timestamp_format = "{layout}".')
+    return times.to_physical().to_numpy()
+
+
 def _from_numbers(cells: pl.Series, first: float, from_excel: bool) -> Stamps:
     """Unix time, whose unit shows in its size (1973 to 2096), or a spreadsheet's days (1927 to 2119)."""
     values = cells
@@ -255,12 +279,15 @@ def _from_numbers(cells: pl.Series, first: float, from_excel: bool) -> Stamps:
             values = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
     unit = next((unit for unit in (SECOND, 10**6, 10**3, 1) if 1e17 <= first * unit <= 4e18), None)
     low, high = (1e17 / unit, 4e18 / unit) if unit else (1e4, 8e4)
-    refuse(cells, ~values.is_between(low, high).fill_null(False), _NOT_A_TIME)
+    refuse(
+        cells, ~values.is_between(low, high).fill_null(False), _NOT_A_TIME if unit else f"{_NOT_A_TIME} {_IF_COUNTED}"
+    )
     if unit and values.dtype.is_integer():
         return Stamps(values.cast(pl.Int64).to_numpy() * unit, True)
     numbers = values.cast(pl.Float64).to_numpy()
     if unit:  # a float holds no more than microseconds
         return Stamps(np.rint(numbers * (unit / 10**3)).astype(np.int64) * 10**3, True)
     if not from_excel:  # seconds since midnight are numbers of the same size
-        refuse(cells, cells.is_not_null(), 'may be a count of days. If Excel\'s, set date_format = "excel".')
+        cause = 'may count seconds after midnight or days. If seconds, set timestamp_format = "seconds".'
+        refuse(cells, cells.is_not_null(), f'{cause} If Excel\'s days, set date_format = "excel".')
     return Stamps(np.rint((numbers - _SPREADSHEET_1970) * 86400e3).astype(np.int64) * 10**6, False)

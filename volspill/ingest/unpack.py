@@ -1,16 +1,26 @@
-"""From a file as it was shipped to plain files on disk: Parquet, a workbook, or UTF-8 text."""
+"""From a file as it was shipped to plain files on disk: Parquet, Arrow, a workbook, or UTF-8 text."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
+import re
 import shutil
+import struct
+import tarfile
 import zipfile
+from collections.abc import Callable
 from pathlib import Path, PurePosixPath
-from typing import IO, Literal, NamedTuple
+from typing import IO, Any, Literal, NamedTuple
+
+import pandas as pd
+import pyarrow as pa
 
 from volspill.errors import InputError, warn
 from volspill.ingest.folders import is_data
 from volspill.ingest.formats import FileFormat
+from volspill.ingest.vendors.files import UNREAD
 
 BLOCK = 1 << 20
 ALWAYS_EXPANDS = 64 << 20  # bytes that an archive may expand to, however small it is
@@ -22,7 +32,15 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_UNREAD = {b"\xfd7zXZ": "xz", b"BZh9": "bzip2", b"\x28\xb5\x2f\xfd": "Zstandard", b"7z\xbc\xaf": "7z", b"Rar!": "RAR"}
+_PACKERS: dict[bytes, Callable[[Path], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": lambda path: pa.input_stream(str(path), "zstd"),
+}
+_STATA = rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01"
+# A spreadsheet that took each line for one cell saves it in quotes, perhaps with empty cells after it.
+_QUOTED_LINE = re.compile(r'"((?:[^"]|"")*)"[;,\t]*\s*')
 
 
 class Part(NamedTuple):
@@ -30,16 +48,20 @@ class Part(NamedTuple):
 
     name: str
     path: Path
-    kind: Literal["text", "parquet", "workbook"]
+    kind: Literal["text", "parquet", "arrow", "workbook"]
 
 
-def unpack(path: Path, name: str, file_format: FileFormat, scratch: Path, inner: bool = False) -> list[Part]:
+def unpack(path: Path, name: str, file_format: FileFormat, scratch: Path, depth: int = 0) -> list[Part]:
     """The tables in a file, told by content and not by suffix. Whatever must be rewritten goes in `scratch`."""
     with path.open("rb") as file:
-        head = file.read(8)
+        head = file.read(262)
     limit = max(ALWAYS_EXPANDS, int(file_format.max_expansion * path.stat().st_size))
     if head.startswith(b"PAR1"):
         return [Part(name, path, "parquet")]
+    if head.startswith(b"ARROW1"):
+        return [Part(name, path, "arrow")]
+    if re.match(_STATA, head):
+        return [Part(name, _from_stata(path, name, _new_file(scratch)), "parquet")]
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         return [Part(name, path, "workbook")]
     if head.startswith(b"PK\x03\x04"):
@@ -48,20 +70,50 @@ def unpack(path: Path, name: str, file_format: FileFormat, scratch: Path, inner:
                 raise _too_large(name, file_format)
             if "[Content_Types].xml" in archive.namelist() or "mimetype" in archive.namelist():
                 return [Part(name, path, "workbook")]
-            if not inner:
-                return _members(archive, name, file_format, scratch)
-    if head.startswith(b"\x1f\x8b") and not inner:
-        with gzip.open(path) as packed, (copy := _new_file(scratch)).open("wb") as plain:
+            if not depth:
+                return _zip_members(archive, name, file_format, scratch)
+    if (is_tar := head[257:] == b"ustar") and depth < 2:
+        return _tar_members(path, name, file_format, scratch, limit)
+    opener = next((opener for mark, opener in _PACKERS.items() if re.match(mark, head)), None)
+    if opener and not depth:
+        with opener(path) as packed, (copy := _new_file(scratch)).open("wb") as plain:
             while block := packed.read(BLOCK):
                 if plain.tell() + len(block) > limit:
                     raise _too_large(name, file_format)
                 plain.write(block)
-        return unpack(copy, name, file_format, scratch, inner=True)
-    if head.startswith((b"PK\x03\x04", b"\x1f\x8b")):
+        return unpack(copy, name, file_format, scratch, depth=1)
+    if opener or is_tar or head.startswith(b"PK\x03\x04"):
         raise InputError(f"{name} is an archive inside an archive. Unpack the outer one first.")
-    if packer := next((packer for mark, packer in _UNREAD.items() if head.startswith(mark)), None):
-        raise InputError(f"{name} is packed with {packer}. Unpack it, or pack it with gzip or zip.")
-    return [Part(name, _as_utf8(path, name, file_format, scratch), "text")]
+    for marks, (kind, remedy) in UNREAD.items():
+        if head.startswith(marks):
+            raise InputError(f"{name} is {kind}, and cannot be read as it is. {remedy.replace('FILE', name)}.")
+    return [Part(name, _unquoted(_as_utf8(path, name, file_format, scratch), scratch), "text")]
+
+
+def _from_stata(path: Path, name: str, copy: Path) -> Path:
+    try:
+        with pd.read_stata(path, iterator=True) as reader:
+            reader.read().to_parquet(copy, index=False)
+    except (ValueError, struct.error, IndexError, KeyError, pa.ArrowException) as error:
+        cause = str(error).strip().partition("\n")[0][:160].rstrip(".")
+        raise InputError(
+            f"{name} is not a readable Stata file ({cause}). Fetch it again, or export it as CSV."
+        ) from None
+    return copy
+
+
+def _unquoted(path: Path, scratch: Path) -> Path:
+    """The file without the quotes around whole lines, if most of its first lines have them."""
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        lines = [line for line in file.read(1 << 13).splitlines()[:20] if line.strip()]
+    whole = [found[1] for line in lines if (found := _QUOTED_LINE.fullmatch(line))]
+    if 2 * sum(re.search(r"\d\W*[,;\t|]", line) is not None for line in whole) < max(len(lines), 1):
+        return path
+    with path.open(encoding="utf-8-sig") as file, (copy := _new_file(scratch)).open("w", encoding="utf-8") as plain:
+        for line in file:
+            found = _QUOTED_LINE.fullmatch(line)
+            plain.write(found[1].replace('""', '"') + "\n" if found else line)
+    return copy
 
 
 def _too_large(name: str, file_format: FileFormat) -> InputError:
@@ -75,20 +127,34 @@ def _new_file(scratch: Path) -> Path:
     return scratch / str(sum(1 for _ in scratch.iterdir()))
 
 
-def _members(archive: zipfile.ZipFile, name: str, file_format: FileFormat, scratch: Path) -> list[Part]:
-    members = sorted(member for member in archive.namelist() if is_data(PurePosixPath(member)))
+def _zip_members(archive: zipfile.ZipFile, name: str, file_format: FileFormat, scratch: Path) -> list[Part]:
+    if any(member.flag_bits & 1 for member in archive.infolist() if is_data(PurePosixPath(member.filename))):
+        raise InputError(f"{name} is protected by a password. Unpack it first.")
+    # zipfile stops at a member's declared size, so the limit holds even if that size is false.
+    return _members(archive.namelist(), archive.open, name, file_format, scratch)
+
+
+def _tar_members(path: Path, name: str, file_format: FileFormat, scratch: Path, limit: int) -> list[Part]:
+    with tarfile.open(path, "r:") as archive:
+        files = [member for member in archive if member.isfile()]
+        if sum(member.size for member in files) > limit:
+            raise _too_large(name, file_format)
+        return _members([member.name for member in files], archive.extractfile, name, file_format, scratch)
+
+
+def _members(
+    names: list[str], opener: Callable[[str], Any], name: str, file_format: FileFormat, scratch: Path
+) -> list[Part]:
+    members = sorted(member for member in names if is_data(PurePosixPath(member)))
     # Vendors put a report or a licence in a .txt file beside the data.
     members = [member for member in members if not member.lower().endswith(".txt")] or members
     if not members:
         raise InputError(f"{name} holds no CSV, Parquet or Excel file.")
     parts = []
     for member in members:
-        if archive.getinfo(member).flag_bits & 1:
-            raise InputError(f"{name} is protected by a password. Unpack it first.")
-        # zipfile stops at a member's declared size, so the limit holds even if that size is false.
-        with archive.open(member) as packed, (copy := _new_file(scratch)).open("wb") as plain:
+        with opener(member) as packed, (copy := _new_file(scratch)).open("wb") as plain:
             shutil.copyfileobj(packed, plain, BLOCK)
-        parts += unpack(copy, name if len(members) == 1 else f"{name}/{member}", file_format, scratch, inner=True)
+        parts += unpack(copy, name if len(members) == 1 else f"{name}/{member}", file_format, scratch, depth=2)
     return parts
 
 
@@ -125,7 +191,9 @@ def _encoding(head: bytes, name: str, file_format: FileFormat) -> str:
         if zeros.count(0) > len(zeros) / 2 > others.count(0) * 10:
             return encoding
     if 0 in start:
-        raise InputError(f"{name} holds NUL bytes, so it is corrupt or is not a CSV, Parquet or Excel file.")
+        raise InputError(
+            f"{name} holds NUL bytes, so it is corrupt or is not a CSV, Parquet, Excel, Feather or Stata file."
+        )
     try:
         if not head.isascii():
             codecs.getincrementaldecoder("utf-8")().decode(head)

@@ -1,6 +1,7 @@
 """Panels: (date, market) arrays, made from whatever the user holds, aligned and checked."""
 
 import os
+import re
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, Union
 
 import numpy as np
@@ -66,16 +67,32 @@ def _only_variable(data: xr.Dataset, name: str) -> xr.DataArray:
 
 
 def _from_frame(frame: Any, name: str) -> xr.DataArray:
+    from volspill.ingest.daily import DailyFormat
+
+    try:
+        return _read(frame, name)
+    except InputError as error:
+        if not re.search(
+            rf"(\b[Ss]et|\bin|\bwith|\bcheck|\braise) ({'|'.join(DailyFormat.model_fields)})\b", str(error)
+        ):
+            raise
+        raise InputError(f"{error} Such settings go to vs.read_series, which reads files and frames.") from None
+
+
+def _read(frame: Any, name: str) -> xr.DataArray:
     from volspill.ingest.daily import frame_series, read_series
     from volspill.ingest.tables import DATE_NAMES, plain_name
+    from volspill.ingest.vendors.daily import FIELDS
 
     if isinstance(frame, str | os.PathLike):
         return read_series(os.fspath(frame))
     if isinstance(frame, pd.DataFrame):
+        levels = frame.columns.levels if isinstance(frame.columns, pd.MultiIndex) else []
+        has_fields = any(plain_name(label) in FIELDS for level in levels for label in level)
         numeric = all(dtype.kind in "fiu" for dtype in frame.dtypes)
         has_dates = any(plain_name(column) in DATE_NAMES for column in frame.columns)
         index = frame.index.to_timestamp(how="end") if isinstance(frame.index, pd.PeriodIndex) else frame.index
-        if numeric and not has_dates and index.dtype.kind in "Miu":
+        if numeric and not has_dates and not (has_fields and index.dtype.kind == "M") and index.dtype.kind in "Miu":
             coords = {"date": index.tz_localize(None) if index.dtype.kind == "M" else index}
             coords = {"date": coords["date"].to_numpy(), "market": [str(c) for c in frame.columns]}
             return xr.DataArray(frame.to_numpy(float, na_value=np.nan), coords, ("date", "market"))

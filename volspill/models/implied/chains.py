@@ -2,6 +2,7 @@
 
 import datetime
 import os
+import string
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -24,11 +25,11 @@ from volspill.kernels.implied.option_chains import (
     REFUSE,
     UNSORTED,
     pair_quotes,
-    parity_forwards,
 )
 from volspill.kernels.implied.option_filters import FILTERS, filter_chains
 from volspill.kernels.jit import Array
 from volspill.models.estimator import Estimator
+from volspill.models.implied.parity import checked_forwards
 from volspill.models.results import join_markets
 from volspill.progress import tracked
 
@@ -43,7 +44,8 @@ CLOSE = datetime.time(16)
 MINUTES_A_DAY = 1440
 MINUTES_A_YEAR = 365 * MINUTES_A_DAY
 # Cboe's standard index options settle at the open. Their weeklies have other roots, and settle at the close.
-MORNING_ROOTS = dict.fromkeys(("SPX", "NDX", "RUT", "DJX"), datetime.time(9, 30))
+OPEN = datetime.time(9, 30)
+MORNING_ROOTS = ("SPX", "NDX", "RUT", "DJX")
 _LAST_SATURDAY_EXPIRY = np.datetime64("2015-02-01").astype(int)
 _THURSDAY, _FRIDAY, _SATURDAY = 0, 1, 2  # days since 1970, modulo 7
 
@@ -170,23 +172,22 @@ class ChainSettings(OptionFormat, Estimator):
         days, expiry, root = split_key(quotes.key[rows[spans[:, 0]]])
         dates = np.unique(days)
         expiry = expiry - _is_listed_saturday(expiry)
-        minutes = (
-            (expiry - days) * MINUTES_A_DAY + self._settlement(expiry, root, quotes.roots) - _minute(self.quote_time)
-        )
+        settles = self._settlement(expiry, root, quotes.roots)
+        minutes = (expiry - days) * MINUTES_A_DAY + settles - _minute(self.quote_time)
         eligible = (expiry - days >= self.min_days) & (minutes > 0)
         friday = _ends_week(days, expiry)
         eligible &= friday | (self.expiries != "fridays")
-        in_vix = friday & np.isin(quotes.roots, ("SPX", "SPXW"))[root]
+        names = [name.partition(" ")[0] for name in quotes.roots]
+        in_vix = friday & np.isin(names, ("SPX", "SPXW"))[root]
         # Where roots share a date the standard one comes first: it settles earlier, and has the shorter name.
-        rank = np.argsort(sorted(range(len(quotes.roots)), key=lambda i: (len(quotes.roots[i]), quotes.roots[i])))
+        rank = np.argsort(sorted(range(len(names)), key=lambda i: (len(names[i]), quotes.roots[i])))
         order = np.lexsort((rank[root], minutes, expiry, days))
         order = order[eligible[order]]
         days, expiry, minutes = days[order], expiry[order], minutes[order]
         starts, prices = self._pair(quotes, rows, spans[order])
         rate = rates(days, expiry - days)
         growth = np.exp(rate * minutes / MINUTES_A_YEAR)
-        forward, slope = parity_forwards(starts, prices[0], prices[1], prices[2], growth)
-        _check_parity(slope, quotes.name)
+        forward = checked_forwards(starts, prices, growth, quotes, self)
         forward[~(forward > 0)] = np.nan
         priced = np.flatnonzero(~np.isnan(forward))
         forward[priced[1:][(np.diff(days[priced]) == 0) & (np.diff(expiry[priced]) == 0)]] = np.nan
@@ -199,12 +200,20 @@ class ChainSettings(OptionFormat, Estimator):
 
     def _settlement(self, expiry: Array, root: Array, roots: list[str]) -> Array:
         """The minute of the day at which each expiry settles."""
-        times = MORNING_ROOTS | self.expiry_times
-        minutes = np.array([_minute(times.get(name, self.expiry_time)) for name in roots])[root]
+        minutes = np.array([_minute(self._settles_at(*name.partition(" ")[::2])) for name in roots])[root]
         for key, time in self.expiry_times.items():
             if key[:1].isdigit():
                 minutes[expiry.astype("M8[D]").astype(str) == key] = _minute(time)
         return minutes
+
+    def _settles_at(self, root: str, mark: str) -> datetime.time:
+        """The setting for a root comes first, then the file's mark, AM or PM, and then what is usual for the root."""
+        standard = root.rstrip(string.digits)
+        if key := next((key for key in (root, standard, mark) if key in self.expiry_times), None):
+            return self.expiry_times[key]
+        if mark:
+            return OPEN if mark == "AM" and self.expiry_time.hour >= 12 else self.expiry_time
+        return OPEN if standard in MORNING_ROOTS else self.expiry_time
 
     def _pair(self, quotes: Quotes, rows: Array, spans: Array) -> tuple[Array, Array]:
         repeats = {"error": REFUSE, "first": KEEP_FIRST, "last": KEEP_LAST}[self.duplicates]
@@ -219,7 +228,7 @@ class ChainSettings(OptionFormat, Estimator):
         raise InputError(
             f"{quotes.name}: the {quotes.strike[row]:g} {'call' if quotes.is_call[row] else 'put'} of {expiry} has "
             f"two different prices on {day}. If they are two contracts, name the column that tells them apart with "
-            'columns = {root = "..."}. Otherwise remove one, or set duplicates = "last".'
+            'columns = {root = "..."}, or {am_pm = "..."}. Otherwise remove one, or set duplicates = "last".'
         )
 
 
@@ -241,7 +250,9 @@ def _group(key: Array) -> tuple[Array, Array]:
 
 def _read_only(quotes: Quotes) -> Any:
     """Polars lends some arrays read-only. Making all so keeps numba to one compilation."""
-    views = tuple(np.ascontiguousarray(array).view() for array in quotes[3:])
+    views = tuple(
+        np.ascontiguousarray(array).view() for array in (quotes.strike, quotes.is_call, quotes.bid, quotes.ask)
+    )
     for view in views:
         view.flags.writeable = False
     return views
@@ -259,18 +270,6 @@ def _ends_week(days: Array, expiry: Array) -> Array:
     months = np.stack([expiry, expiry + 1]).astype("M8[D]").astype("M8[M]")
     stands_in = (expiry % 7 == _THURSDAY) & ~np.isin(listed + 1, listed) & (months[0] == months[1])
     return (expiry % 7 == _FRIDAY) | stands_in
-
-
-def _check_parity(slope: Array, name: str) -> None:
-    slope = slope[~np.isnan(slope)]
-    usual = np.median(slope) if len(slope) else 1
-    if -2 < usual < -0.5:
-        raise InputError(f"{name}: calls rise with the strike and puts fall, so they are swapped. Check columns.")
-    if usual > 5 or 0 < usual < 0.2:
-        raise InputError(
-            f"{name}: by put-call parity, strikes are {1 / usual:.3g} times too large for the prices. "
-            f"Set strike_scale = {10.0 ** round(-np.log10(usual)):g}, or check decimal."
-        )
 
 
 def _minute(time: datetime.time) -> int:

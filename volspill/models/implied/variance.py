@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from volspill.errors import InputError, warn
 from volspill.ingest.formats import DecimalMark, Duplicates
-from volspill.ingest.option_columns import OptionPrice
+from volspill.ingest.option_columns import OptionPrice, QuotedIn
 from volspill.kernels.implied.option_chains import cboe_strips
 from volspill.kernels.implied.option_filters import FILTERS
 from volspill.kernels.implied.smile import natural_spline, smile_variances, spline_at
@@ -273,6 +273,7 @@ def implied_variance(
     price: OptionPrice | None = None,
     underlying: str | Sequence[str] | None = None,
     strike_scale: float = 1,
+    quoted_in: QuotedIn | None = None,
     duplicates: Duplicates = "error",
     date: datetime.date | str | None = None,
     expiry: datetime.date | str | None = None,
@@ -286,6 +287,7 @@ def implied_variance(
     skip_rows: int | None = None,
     sheet: str | None = None,
     max_expansion: float = 200,
+    missing_values: Sequence[str | float] | None = None,
 ) -> xr.Dataset:
     """Model-free implied variance at a constant maturity, from the quotes of European options.
 
@@ -310,7 +312,8 @@ def implied_variance(
         terms: How many expiries around the maturity to report. By default those that a value rests on.
         quote_time: When the quotes were taken, on the exchange's clock, as in "16:00".
         expiry_time: When options settle on their day of expiry.
-        expiry_times: Other such times, by root or by date of expiry. SPX, NDX, RUT and DJX have 09:30 by default.
+        expiry_times: Other such times, by root, by date of expiry, or for "AM" or "PM" where a column says which.
+            SPX, NDX, RUT, DJX and AM have 09:30 by default.
         expiries: Whether "all" expiries count or only "fridays". "auto" is all, but "cboe" keeps to the Fridays of SPX
             when they bracket the maturity.
         min_days: Expiries fewer calendar days away are left out.
@@ -319,12 +322,14 @@ def implied_variance(
         price: Which price to use. By default the first of "mid", "close" and "settlement" that is there.
         underlying: The name, or names, to keep from a file of several underlyings.
         strike_scale: What strikes are divided by, such as 1000 for OptionMetrics.
+        quoted_in: Whether prices are in the strikes' "currency" or in units of the "underlying", as on Deribit. By
+            default put-call parity and the columns tell.
         duplicates: Whether two prices of one contract on one day are an error, or else which to keep.
-        date: The date of the quotes, for a file that does not give it.
+        date: The date of the quotes, for a file that does not give it. By default the one in its title or name.
         expiry: The date of expiry, for a file that does not give it.
         columns: The file's names, or positions from 0, of columns that are not recognised. The roles are date, expiry,
-            days, strike, type, bid, ask, close, volume, settlement, root and underlying, and call_bid, put_ask and so
-            on where calls and puts stand side by side.
+            days, strike, type, bid, ask, close, volume, settlement, root, underlying and am_pm, and call_bid, put_ask
+            and so on where calls and puts stand side by side. A contract's symbol, as root, gives what else is missing.
         encoding: The encoding of text that is not Unicode or Windows-1252, such as "shift_jis".
         separator: The character between cells. This and the next five are found from the file by default.
         decimal: The decimal mark.
@@ -334,6 +339,7 @@ def implied_variance(
         skip_rows: The lines above the header.
         sheet: The sheet of a workbook. By default the first.
         max_expansion: How many times its own size a large archive may unpack to.
+        missing_values: Texts or numbers that stand for a missing value, besides the usual ones.
 
     Returns:
         A Dataset of these variables, each by date too, and by market if `options` names markets. `term` counts the

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from volspill.ingest.sessions import SECOND
-from volspill.ingest.ticks import RECORD_RULES, Records, Ticks
+from volspill.ingest.tick_records import RECORD_RULES, Records, Ticks
 from volspill.kernels.jit import Array
 from volspill.kernels.realized.cleaning import SMALLEST_OUTLIER, activity, find_outliers, merge_stamps
 from volspill.settings import Settings

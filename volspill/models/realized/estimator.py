@@ -1,5 +1,6 @@
 """`vs.realized_measures`: daily measures from trades, quotes or bars."""
 
+import datetime
 import os
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -12,11 +13,12 @@ import xarray as xr
 
 from volspill.errors import InputError, warn
 from volspill.ingest.formats import DecimalMark, FilePath
+from volspill.ingest.instruments import Symbol
 from volspill.ingest.sessions import Schedule
 from volspill.ingest.sources import find_sources
 from volspill.ingest.tables import stream_frame, stream_table
 from volspill.ingest.tick_days import Opener
-from volspill.ingest.ticks import BarStamp, Records, Symbol
+from volspill.ingest.tick_records import BarStamp, OneSided, Records
 from volspill.models.realized.data_checks import misplaced_hours, unusable
 from volspill.models.realized.measures import RealizedMeasures
 from volspill.models.realized.variance import RealizedVariance, valued_days
@@ -53,6 +55,8 @@ def realized_measures(
     clock_offset: str | None = None,
     clocks: Mapping[str, Mapping[str, str]] | None = None,
     timestamp_format: str | None = None,
+    date: datetime.date | str | None = None,
+    one_sided: OneSided | None = None,
     columns: Mapping[str, str | int] | None = None,
     encoding: str | None = None,
     separator: str | None = None,
@@ -63,6 +67,7 @@ def realized_measures(
     skip_rows: int | None = None,
     sheet: str | None = None,
     max_expansion: float = 200,
+    missing_values: Sequence[str | float] | None = None,
 ) -> xr.Dataset:
     """Realized variance, bipower variation and other measures of each trading day, from trades, quotes or bars.
 
@@ -72,7 +77,7 @@ def realized_measures(
     Args:
         ticks: A file, a glob, a folder or a list of those; or a pandas or Polars frame, or an xarray object. Usual
             columns are timestamp with price; with bid and ask; or with open and close.
-        symbol: The instrument to read, if there are several.
+        symbol: The instrument to read, if there are several. A share class follows a point, as in "BRK.B".
         overnight: "add" puts the squared overnight return into `rv`. To scale by it, use `realized_variance`.
         calendar: An exchange_calendars code, such as "XNYS". It gives holidays, hours and the time zone.
         hours: Up to four spans, such as "09:00-11:30, 12:30-15:00". They replace a calendar's usual hours.
@@ -94,9 +99,13 @@ def realized_measures(
         timezone: The time zone of stamps that carry none. By default the exchange's.
         clock_offset: What the stamps add to that time: "-5h" with "UTC" is New York without daylight saving.
         clocks: `timezone` and `clock_offset` by file pattern, as in `{"*2019.zip": {"timezone": "UTC"}}`.
-        timestamp_format: A `strptime` pattern, for stamps that are not recognised.
+        timestamp_format: A `strptime` pattern, for stamps that are not recognised. Or the unit of a count from
+            midnight: "seconds", "milliseconds", "microseconds" or "nanoseconds".
+        date: The date of stamps that are times of day. By default the one in each file's name.
+        one_sided: Whether a quote with a blank side takes it from the day's last quote ("carry") or is removed
+            ("drop"). By default it is carried for vendors that write only changes.
         columns: The file's names, or positions from 0, of columns that are not recognised. The roles are timestamp,
-            date, time, price, bid, ask, open, close, market, venue, correction and condition.
+            date, time, price, bid, ask, open, close, market, suffix, event, zone, venue, correction and condition.
         encoding: The encoding of text that is not Unicode or Windows-1252, such as "shift_jis".
         separator: The character between cells. This and the next five are found from the file by default.
         decimal: The decimal mark.
@@ -106,6 +115,7 @@ def realized_measures(
         skip_rows: The lines above the header.
         sheet: The sheet of a workbook. By default the first.
         max_expansion: How many times its own size a large archive may unpack to.
+        missing_values: Texts or numbers that stand for a missing value, besides the usual ones.
 
     Returns:
         A Dataset of these variables, each by date too, with a row for every date that has a record.

@@ -11,9 +11,10 @@ import xarray as xr
 from pydantic import Field
 
 from volspill.errors import InputError, warn
+from volspill.ingest.instruments import Symbol
 from volspill.ingest.sessions import DAY, MOST_PARTS, Schedule, TradingHours
 from volspill.ingest.tick_days import Opener, measure_days
-from volspill.ingest.ticks import Origin, Symbol, TickFormat, Ticks
+from volspill.ingest.tick_records import Origin, TickFormat, Ticks
 from volspill.ingest.timestamps import Length, nanoseconds
 from volspill.kernels.realized.measures import (
     POWER_MEASURES,
@@ -27,6 +28,7 @@ from volspill.kernels.status import BAD_VALUE, LONG_GAP, MARKET_CLOSED, PAST_CAL
 from volspill.models.estimator import Estimator
 from volspill.models.memory.descriptive import statistics_table
 from volspill.models.realized.cleaning import RULES, Cleaning, bar_length, clean_day
+from volspill.models.realized.two_levels import two_level_gap
 from volspill.models.realized.variance import RealizedVariance
 from volspill.models.results import Variable, labels_of, status_variable
 from volspill.models.tables import long_table, turned
@@ -102,6 +104,14 @@ class RealizedMeasures(Cleaning, TradingHours, TickFormat, Estimator):
             if name != "returns" or self.keep_returns:
                 shape = (len(days), *(len(coords[dim]) for dim in variable.dims))
                 values[name] = np.full(shape, 0 if variable.units in ("count", "flags") else np.nan)
+        if gaps := {date: found for date, day in days.items() if (found := day.pop("two_levels", None))}:
+            date, (file, gap) = next(iter(gaps.items()))
+            more = f" and {len(gaps) - 1:,} other days" if len(gaps) > 1 else ""
+            warn(
+                f"{file}: on {np.datetime64(date, 'D')}{more}, prices flip all day between two levels {gap:.1%} apart, "
+                "as those of two instruments do, so the status is bad_value. Name the column that tells them apart "
+                'with columns = {market = "..."}, and pick one with symbol. If it is a wide spread, use quotes.'
+            )
         for row, day in enumerate(days.values()):
             for name, value in day.items():
                 if name == "returns":
@@ -136,6 +146,8 @@ class RealizedMeasures(Cleaning, TradingHours, TickFormat, Estimator):
         row |= zip(POWER_MEASURES, power_measures(returns).tolist(), strict=True)
         statistic = jump_statistic(row["rv"], row["bv"], row["tripower_quarticity"], len(returns))
         status |= LONG_GAP * (longest_silence(times, hours) > max(bar, nanoseconds(self.max_silence)))
+        if gap := two_level_gap(ticks, origin.records, hours):
+            row["two_levels"], status = (origin.file, gap), status | BAD_VALUE
         return row | {
             "rv_subsampled": subsampled_variance(times, prices, hours, step, self.subsamples),
             "realized_kernel": realized_kernel(times, prices, hours),

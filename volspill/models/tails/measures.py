@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 
 from volspill.errors import warn
 from volspill.ingest.formats import DecimalMark, Duplicates
-from volspill.ingest.option_columns import OptionPrice
+from volspill.ingest.option_columns import OptionPrice, QuotedIn
 from volspill.kernels.implied.option_filters import FILTERS
 from volspill.kernels.jit import Array
 from volspill.models.figures import Drawing, by_market
@@ -106,6 +106,7 @@ def option_tails(
     price: OptionPrice | None = None,
     underlying: str | Sequence[str] | None = None,
     strike_scale: float = 1,
+    quoted_in: QuotedIn | None = None,
     duplicates: Duplicates = "error",
     date: datetime.date | str | None = None,
     expiry: datetime.date | str | None = None,
@@ -119,6 +120,7 @@ def option_tails(
     skip_rows: int | None = None,
     sheet: str | None = None,
     max_expansion: float = 200,
+    missing_values: Sequence[str | float] | None = None,
 ) -> xr.Dataset:
     """Risk-neutral tail measures, from deep out-of-the-money options at a short, constant maturity.
 
@@ -136,7 +138,8 @@ def option_tails(
         moneyness: The levels of K / F, three on each side of 1.
         quote_time: When the quotes were taken, on the exchange's clock, as in "16:00".
         expiry_time: When options settle on their day of expiry.
-        expiry_times: Other such times, by root or by date of expiry. SPX, NDX, RUT and DJX have 09:30 by default.
+        expiry_times: Other such times, by root, by date of expiry, or for "AM" or "PM" where a column says which.
+            SPX, NDX, RUT, DJX and AM have 09:30 by default.
         expiries: Whether "all" expiries count or only "fridays". "auto" is all.
         min_days: Expiries fewer calendar days away are left out.
         filters: The filters on prices, from Raczko (2015, appendix E). By default all but "delta", which removes the
@@ -145,12 +148,14 @@ def option_tails(
         price: Which price to use. By default the first of "mid", "close" and "settlement" that is there.
         underlying: The name, or names, to keep from a file of several underlyings.
         strike_scale: What strikes are divided by, such as 1000 for OptionMetrics.
+        quoted_in: Whether prices are in the strikes' "currency" or in units of the "underlying", as on Deribit. By
+            default put-call parity and the columns tell.
         duplicates: Whether two prices of one contract on one day are an error, or else which to keep.
-        date: The date of the quotes, for a file that does not give it.
+        date: The date of the quotes, for a file that does not give it. By default the one in its title or name.
         expiry: The date of expiry, for a file that does not give it.
         columns: The file's names, or positions from 0, of columns that are not recognised. The roles are date, expiry,
-            days, strike, type, bid, ask, close, volume, settlement, root and underlying, and call_bid, put_ask and so
-            on where calls and puts stand side by side.
+            days, strike, type, bid, ask, close, volume, settlement, root, underlying and am_pm, and call_bid, put_ask
+            and so on where calls and puts stand side by side. A contract's symbol, as root, gives what else is missing.
         encoding: The encoding of text that is not Unicode or Windows-1252, such as "shift_jis".
         separator: The character between cells. This and the next five are found from the file by default.
         decimal: The decimal mark.
@@ -160,6 +165,7 @@ def option_tails(
         skip_rows: The lines above the header.
         sheet: The sheet of a workbook. By default the first.
         max_expansion: How many times its own size a large archive may unpack to.
+        missing_values: Texts or numbers that stand for a missing value, besides the usual ones.
 
     Returns:
         A Dataset of these variables, each by date too, and by market if `options` names markets. `risk_neutral_tails`

@@ -9,10 +9,11 @@ from pydantic import model_validator
 
 from volspill.errors import InputError
 from volspill.ingest.formats import market_path
+from volspill.ingest.instruments import Symbol
 from volspill.ingest.sessions import Schedule, TradingHours, special_hours_on
 from volspill.ingest.sources import Source, find_sources
 from volspill.ingest.tables import stream_table
-from volspill.ingest.ticks import Symbol, TickFormat
+from volspill.ingest.tick_records import TickFormat
 from volspill.kernels.status import NO_DATA
 from volspill.models.realized.data_checks import misplaced_hours, missing_sessions, unusable
 from volspill.models.realized.measures import RealizedMeasures

@@ -1,0 +1,143 @@
+"""Which column dates a series. Series that were pasted side by side each have their own."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+
+import polars as pl
+
+from volspill.errors import InputError
+from volspill.ingest import cells
+from volspill.ingest.formats import DATE_NAMES, plain_name
+from volspill.ingest.layout import are_dates, is_unnamed, looks_like_date
+from volspill.ingest.tables import Table
+from volspill.ingest.vendors.daily import NUMERIC_DATES, OTHER_DATES
+
+_DATE_WORD = re.compile(r"(?i:dat(e|es|um)|fecha|time|timestamp|day)(?![a-z])")
+
+
+def date_columns(table: Table) -> list[str]:
+    """The table's column of dates, and after it those that other series have for themselves."""
+    first = _main_column(table)
+    others = [column for column in table.columns if column != first and _holds_dates(table, column, first)]
+    if not others:
+        return [first]
+    # Dates with only text between them, such as a period's start and end, do not belong to different series.
+    dates = [first, *others]
+    order = [column for column in table.columns if column in dates or not cells.is_text(table.frame[column])]
+    order = order[::-1] if _dates_follow(table, dates) else order
+    triples = zip([None, *order], order, order[1:], strict=False)
+    leading = [
+        column for before, column, after in triples if column in others and before != first and after not in dates
+    ]
+    return [first, *(column for column in leading if _is_own(table, column, first))]
+
+
+def dated_rows(table: Table, dates: list[str], values: Sequence[str]) -> list[tuple[Table, pl.Series, list[str]]]:
+    """For each column of dates that some of `values` have: its rows, their dates, and those values.
+
+    A row whose date and values are all missing is left out, since a shorter series ends so.
+    """
+    columns = table.columns[::-1] if len(dates) > 1 and _dates_follow(table, dates) else table.columns
+    groups: dict[str, list[str]] = {}
+    for value in values:
+        before = [column for column in columns[: columns.index(value)] if column in dates]
+        groups.setdefault(before[-1] if before else dates[0], []).append(value)
+    parts = []
+    for date, own in groups.items():
+        rows, undated = table, _is_missing(table.frame[date])
+        if undated.any():
+            rows = table.where(
+                ~pl.select(pl.all_horizontal(undated, *(_is_missing(table.frame[c]) for c in own)))[:, 0]
+            )
+        parts.append((rows, _parsed(rows, date, table, dates), own))
+    return parts
+
+
+def _parsed(rows: Table, date: str, table: Table, dates: list[str]) -> pl.Series:
+    try:
+        return rows.dates(date)
+    except InputError:
+        with suppress(cells.CellError):  # the other series may settle the order of day and month
+            others = [cells.present(table.frame[column]).drop_nulls() for column in dates if column != date]
+            return cells.parse_date_columns([rows.frame[date], *others], table.format)[0]
+        raise
+
+
+def _dates_follow(table: Table, dates: list[str]) -> bool:
+    """Whether each series stands to the left of its dates."""
+    order = [column for column in table.columns if column in dates or _has_numbers(table.frame[column])]
+    return order[-1] in dates and order[0] not in dates and not is_unnamed(order[0])
+
+
+def _main_column(table: Table) -> str:
+    """By its name, or else the first that is written as dates."""
+    if "date" in table.format.columns:
+        return table.require("date")
+    if named := _named(table, DATE_NAMES):
+        twice = table.columns.index(named) + 1
+        if table.columns[twice : twice + 1] == [f"{named} (2)"]:
+            return table.require("date", DATE_NAMES)  # which refuses, as no series stands between them
+        return named
+    for column in table.columns:
+        if any(map(looks_like_date, table.frame[column].drop_nulls().head(3).cast(pl.String))):
+            return column
+    if named := _named(table, NUMERIC_DATES):
+        return named
+    return table.columns[0] if table.format.date_format else table.require("date")
+
+
+def _named(table: Table, names: Sequence[str]) -> str | None:
+    by_name = {plain_name(column): column for column in reversed(table.columns)}
+    return next((by_name[name] for name in names if name in by_name), None)
+
+
+def _holds_dates(table: Table, column: str, first: str) -> bool:
+    written = table.frame[column]
+    if written.dtype in (pl.Date, pl.Datetime):
+        return True
+    start = written.drop_nulls().head(20).cast(pl.String).to_list()
+    if are_dates(start):
+        return True
+    if not start or not (is_unnamed(column) or _DATE_WORD.search(column) or table.format.date_format):
+        return False
+    try:  # counts of days or seconds, or a spelling that date_format gives
+        own, main = (
+            cells.parse_dates(cells.present(table.frame[c]).drop_nulls(), table.format) for c in (column, first)
+        )
+    except cells.CellError:
+        return False
+    is_ordered = len(own) > 1 and (own.is_sorted() or own.is_sorted(descending=True))
+    is_alike = 2 * own.is_in(main.implode()).sum() > min(len(own), len(main)) and own.n_unique() > len(own) / 2
+    return is_ordered and (is_alike or _DATE_WORD.search(column) is not None)
+
+
+def _is_own(table: Table, column: str, first: str) -> bool:
+    """Whether a further column of dates is that of the series beside it, and not such a date as an expiry."""
+    written = cells.present(table.frame[column]).drop_nulls()
+    if any(word in plain_name(column) for word in OTHER_DATES) or 2 * written.n_unique() <= len(written):
+        return False
+    position = table.columns.index(column)
+    beside = table.columns[max(position - 1, 0) : position + 2]
+    # As in "Date (2)", "Date.1" and "date_EU".
+    rest = plain_name(_DATE_WORD.sub("", column)).strip("0123456789")
+    is_named_so = rest in ("", "x", "y") or any(rest in plain_name(other) for other in beside if other != column)
+    is_repeat = plain_name(column).rstrip("0123456789") == plain_name(first)
+    if is_named_so or is_repeat or any(map(is_unnamed, beside)) or plain_name(first) not in DATE_NAMES:
+        return True
+    if "date" in table.format.columns or written.equals(cells.present(table.frame[first])):
+        return False
+    raise InputError(
+        f"{table.name} has dates in both {first} and {column}. If {column} dates the series beside it, "
+        f'rename it "Date". If {first} dates them all, set columns = {{date = "{first}"}}.'
+    )
+
+
+def _is_missing(written: pl.Series) -> pl.Series:
+    if written.dtype.is_float():
+        return written.fill_nan(None).is_null()
+    return (cells.present(written) if written.dtype == pl.String else written).is_null()
+
+
+def _has_numbers(written: pl.Series) -> bool:
+    return not _is_missing(written).all() and not cells.is_text(written)

@@ -1,0 +1,86 @@
+"""What the text of an option's row says: its root, its underlying, its type and when it settles."""
+
+import re
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from volspill.ingest import cells
+from volspill.ingest.contracts import FIELDS, parse_contracts
+from volspill.ingest.formats import label_key, plain_name
+from volspill.ingest.option_columns import OptionColumns
+from volspill.ingest.vendors.options import AM_PM, TYPES
+
+_PARSED = "__parsed_"  # begins the name of a column that comes from symbols
+
+
+def with_contracts(chunk: pl.DataFrame, columns: OptionColumns) -> tuple[pl.DataFrame, OptionColumns]:
+    """With new columns for what only the symbols tell."""
+    symbols = chunk[str(columns.symbol)]
+    lacks = {
+        "expiry": not (columns.expiry or (columns.date and columns.days)),
+        "type": not columns.type and columns.sides[0].is_call is None,
+        "strike": not columns.strike,
+    }
+    parsed = parse_contracts(symbols)
+    if any(lacks.values()):
+        cause = "is not a contract such as SPXW240216C03600000. Remove the row, or add its terms in columns."
+        cells.refuse(symbols, parsed["strike"].is_null(), cause)
+    lacks["root"] = columns.root == columns.symbol
+    added: dict[str, Any] = {field: _PARSED + field for field in FIELDS if lacks[field]}
+    return chunk.with_columns(parsed[field].alias(name) for field, name in added.items()), columns._replace(**added)
+
+
+def settlement_labels(written: pl.Series) -> tuple[list[str], NDArray[Any]]:
+    """As `distinct_labels`, with each label as "AM", "PM" or, if it is blank, ""."""
+    text = written.cast(pl.String)
+    labels, codes = distinct_labels(text)
+    marks = [AM_PM.get(plain_name(label), "") for label in labels]
+    unknown = [
+        not mark and plain_name(label) not in ("", "na", "nan") for label, mark in zip(labels, marks, strict=True)
+    ]
+    if any(unknown):
+        cells.refuse(written, pl.Series(np.array(unknown)[codes]), 'is no time of settlement. Write "AM" or "PM".')
+    return marks, codes
+
+
+def distinct_labels(column: pl.Series) -> tuple[list[str], NDArray[Any]]:
+    """A column's distinct values as trimmed text, and each row's position among them."""
+    if len(column) and column.eq_missing(column[0]).all():
+        return [str("" if column[0] is None else column[0]).strip()], np.zeros(len(column), np.uint8)
+    text = column.cast(pl.String).fill_null("")
+    distinct = text.unique().sort()
+    return distinct.str.strip_chars().to_list(), text.cast(pl.Enum(distinct)).to_physical().to_numpy()
+
+
+def root_labels(symbols: pl.Series) -> tuple[list[str], NDArray[Any]]:
+    """As `distinct_labels`, for the root that begins each symbol: its letters, and a digit that ends it."""
+    if symbols.name.startswith(_PARSED):
+        return distinct_labels(symbols)
+    heads, codes = distinct_labels(symbols.cast(pl.String).str.head(7))
+    return [re.sub(r"^\W*([A-Z]*(?:\d(?=\s|$))?).*", r"\1", head.upper()) for head in heads], codes
+
+
+def family(name: str) -> str:
+    """SPX, SPXW and SPXPM are options on one index, and so are NDX and NDXP."""
+    return re.sub(r"(?<=^[A-Z]{2}[XT])(W|PM|P|Q)$", "", label_key(name).lstrip("^$."))
+
+
+def option_types(written: pl.Series, strikes: pl.Series) -> NDArray[np.int8]:
+    """1 for a call, 0 for a put and -1 for a future. A column has few spellings, so each gets one comparison."""
+    text, kinds = written.cast(pl.String), np.zeros(len(written), np.int8)
+    unseen = np.ones(len(written), bool)
+    while unseen.any():
+        spelling = text[int(unseen.argmax())]
+        same = text.eq_missing(spelling)
+        is_future = (
+            not (spelling or "").strip() and not strikes.filter(same).cast(pl.String).str.contains("[1-9]").any()
+        )
+        if plain_name(spelling) not in TYPES and not is_future:  # NSE leaves a future's type and strike blank
+            cells.refuse(written, same, 'is neither a call nor a put. Write "C" or "P".')
+        rows = same.to_numpy()
+        kinds += rows * np.int8(TYPES.get(plain_name(spelling), -1))
+        unseen &= ~rows
+    return kinds
