@@ -46,7 +46,7 @@ def test_tables_of_long_memory(shifted):
     assert test["p-value"].tolist() == result["p_value"].values.tolist() and "AR removed" not in test
     assert critical["W"].tolist() == [1.022, 1.155, 1.277, 1.426]
 
-    whole, early = tables(vs.describe(shifted, {"early": [None, "2000-01-31"]}))
+    whole, early, *_ = tables(vs.describe(shifted, {"early": [None, "2000-01-31"]}))
     assert whole.loc["median", "DE"] == shifted.sel(market="DE").median()
     assert early.loc["observations", "US"] == 21
 

@@ -1,11 +1,12 @@
 """`vs.describe`: descriptive statistics by named period."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pydantic import Field
 
 from volspill.kernels.jit import Array
 from volspill.kernels.status import NO_DATA, SINGULAR, TOO_FEW_OBSERVATIONS
@@ -13,13 +14,14 @@ from volspill.models.data.by_period import ByPeriod
 from volspill.models.data.panel import Data, markets_of
 from volspill.models.data.periods import Periods
 from volspill.models.figures import Dots, Drawing
+from volspill.models.memory import diagnostics
 from volspill.models.memory.series import Unaligned
 from volspill.models.results import Variable, labels_of, stacked, status_variable
 from volspill.models.tables import each_table, long_table, titled, turned
 from volspill.public import public
 
 _OWN = "units of the series"
-VARIABLES = {
+_MOMENTS = {
     "count": Variable((), "1", "number of observations"),
     "mean": Variable((), _OWN, "mean"),
     "std_error": Variable((), _OWN, "standard error of the mean, were the observations independent"),
@@ -33,6 +35,7 @@ VARIABLES = {
     "autocorrelation": Variable((), "1", "correlation with the previous observation"),
     "status": status_variable(),
 }
+VARIABLES = _MOMENTS | diagnostics.VARIABLES
 
 _HEADINGS = {
     "count": "observations",
@@ -47,6 +50,16 @@ _HEADINGS = {
     "autocorrelation": "AC(1)",
     "status": "flags",
 }
+_TESTS = {
+    "skewness_test": "skewness z",
+    "kurtosis_test": "kurtosis z",
+    "jarque_bera": "Jarque-Bera",
+    "dfgls": "DF-GLS",
+    "ljung_box": "Q({})",
+    "ljung_box_squares": "Q({}) of squares",
+    "weighted_ljung_box": "weighted Q({})",
+    "weighted_ljung_box_squares": "weighted Q({}) of squares",
+}
 
 
 class Describe(ByPeriod, Unaligned):
@@ -54,20 +67,35 @@ class Describe(ByPeriod, Unaligned):
 
     kind = "describe"
     variables = VARIABLES
+    added: ClassVar[tuple[str, ...]] = tuple(diagnostics.VARIABLES)  # a store of release 0.1.0 lacks these
+
+    dfgls_lags: int = Field(default=4, ge=0, le=100)
+    ljung_box_lags: int = Field(default=20, ge=1, le=1000)
 
     def fit(self, data: xr.Dataset, part: Any) -> xr.Dataset:
         panel = data["series"]
         inside = self.samples(data)
-        tables = [stacked([_summary(column) for column in panel.to_numpy()[rows].T]) for rows in inside.values()]
+        tables = [stacked([self._figures(own) for own in panel.to_numpy()[rows].T]) for rows in inside.values()]
         units = panel.attrs.get("units", _OWN)
         variables = {name: v._replace(units=units) if v.units == _OWN else v for name, v in VARIABLES.items()}
         coords = {"period": list(inside), "market": markets_of(panel)}
         return self.label(stacked(tables), coords, panel, ("period", "market"), variables)
 
+    def _figures(self, column: Array) -> dict[str, Any]:
+        tests = diagnostics.diagnostics(column[~np.isnan(column)], self.dfgls_lags, self.ljung_box_lags)
+        return _summary(column) | tests
+
     @classmethod
     def tables(cls, result: xr.Dataset) -> Iterator[pd.DataFrame]:
         for period, own in each_table(result, "period"):
             yield turned(long_table(own, _HEADINGS, f"Descriptive statistics, {period}"))
+        headings = {
+            name + ending: text.format(result.attrs.get("ljung_box_lags", "lags")) + words
+            for name, text in _TESTS.items()
+            for ending, words in (("", ""), ("_p_value", ": p-value"))
+        }
+        for period, own in each_table(result, "period") if headings.keys() & result.keys() else ():
+            yield turned(long_table(own, headings, f"Tests of normality, a unit root and autocorrelation, {period}"))
 
     @classmethod
     def figures(cls, result: xr.Dataset) -> Iterator[Drawing]:
@@ -92,7 +120,7 @@ def statistics_table(result: xr.Dataset, headings: Mapping[str, str], title: str
 def _summary(column: Array) -> dict[str, Any]:
     values = column[~np.isnan(column)]
     count = len(values)
-    result: dict[str, Any] = dict.fromkeys(VARIABLES, np.nan) | {"count": count, "status": NO_DATA}
+    result: dict[str, Any] = dict.fromkeys(_MOMENTS, np.nan) | {"count": count, "status": NO_DATA}
     if not count:
         return result
     result |= {"mean": values.mean(), "min": values.min(), "median": np.median(values), "max": values.max()}
@@ -114,18 +142,25 @@ def _summary(column: Array) -> dict[str, Any]:
 
 
 @public(Describe)
-def describe(data: Data, periods: Periods | None = None) -> xr.Dataset:
-    """Descriptive statistics of each series, over the whole sample and in named periods.
+def describe(data: Data, periods: Periods | None = None, *, dfgls_lags: int = 4, ljung_box_lags: int = 20) -> xr.Dataset:
+    """Descriptive statistics and summary tests of each series, over the whole sample and in named periods.
 
     The standard deviation divides by n - 1, and skewness and kurtosis are plain moment ratios. The standard error of
-    the mean is std / sqrt(n), which is far too small for persistent series such as overlapping premia.
+    the mean is std / sqrt(n), which is far too small for persistent series such as overlapping premia. The tests' p-values
+    are asymptotic. A test is missing on fewer than 20 observations, or on too few for its lags.
 
     Args:
         data: Series by date and market. Each is used on its own dates.
         periods: Names, each with `[start, end]`, both included. The period "all" always comes first.
+        dfgls_lags: The lagged differences in the DF-GLS regression.
+        ljung_box_lags: The autocorrelations that each Ljung-Box statistic sums.
 
     Returns:
         A Dataset of these variables, each by period and market.
+
+    References:
+        D'Agostino (1970), Anscombe and Glynn (1983), Jarque and Bera (1980), Elliott, Rothenberg and Stock (1996) with
+        the p-values of MacKinnon (1994), Ljung and Box (1978), and Fisher and Gallagher (2012).
 
     Example:
         >>> statistics = vs.describe(vs.simulate.daily_markets(300)["iv"], {"early": [None, "2015-06-30"]})
