@@ -23,6 +23,7 @@ from .ingest.tick_records import BarStamp as BarStamp
 from .ingest.tick_records import OneSided as OneSided
 from .ingest.tick_records import Records as Records
 from .kernels.jit import kernel as kernel
+from .models.asymmetry.estimator import asymmetric_spillovers as asymmetric_spillovers
 from .models.comovement.contagion import contagion_test as contagion_test
 from .models.comovement.correlations import correlations as correlations
 from .models.comovement.dcc import dcc as dcc
@@ -31,11 +32,13 @@ from .models.comovement.indicators import indicator_correlations as indicator_co
 from .models.comovement.measures import CorrelationMeasure as CorrelationMeasure
 from .models.connectedness.bootstrap import Bootstrap as Bootstrap
 from .models.connectedness.estimator import connectedness as connectedness
+from .models.connectedness.given import connectedness_of as connectedness_of
 from .models.connectedness.identification import Identification as Identification
 from .models.connectedness.indices import Groups as Groups
 from .models.connectedness.kinds.elastic_net_var import ElasticNetVAR as ElasticNetVAR
 from .models.connectedness.kinds.fivar import FIVAR as FIVAR
 from .models.connectedness.kinds.quantile_var import QuantileVAR as QuantileVAR
+from .models.connectedness.kinds.r2 import R2 as R2
 from .models.connectedness.kinds.ridge_var import RidgeVAR as RidgeVAR
 from .models.connectedness.kinds.tvpvar import TVPVAR as TVPVAR
 from .models.connectedness.kinds.var import VAR as VAR
@@ -85,6 +88,7 @@ from .models.method import Refit as Refit
 from .models.method import Role as Role
 from .models.method import WholeSample as WholeSample
 from .models.method import Windowed as Windowed
+from .models.portfolios.estimator import portfolio as portfolio
 from .models.premia.comparison import compare_forecasts as compare_forecasts
 from .models.premia.premium import Expectation as Expectation
 from .models.premia.premium import PremiumDate as PremiumDate

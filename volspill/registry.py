@@ -21,6 +21,7 @@ Class = TypeVar("Class", bound=type)
 _OWN: dict[Family, dict[str, str]] = {
     "step": {
         "arfima": "models.memory.arfima:Arfima",
+        "asymmetric_spillovers": "models.asymmetry.estimator:AsymmetricSpillovers",
         "compare_forecasts": "models.premia.comparison:Comparison",
         "connectedness": "models.connectedness.estimator:Connectedness",
         "contagion_test": "models.comovement.contagion:ContagionTest",
@@ -38,6 +39,7 @@ _OWN: dict[Family, dict[str, str]] = {
         "option_tails": "tasks.inputs.options:OptionTailsInput",
         "options": "tasks.inputs.options:Options",
         "physical_tails": "models.tails.physical:PhysicalTails",
+        "portfolio": "models.portfolios.estimator:Portfolio",
         "premium": "models.premia.premium:Premium",
         "qu_test": "models.memory.qu:QuTest",
         "range_variance": "models.realized.ranges:RangeVariance",
@@ -53,6 +55,7 @@ _OWN: dict[Family, dict[str, str]] = {
         "elastic_net_var": "models.connectedness.kinds.elastic_net_var:ElasticNetVAR",
         "fivar": "models.connectedness.kinds.fivar:FIVAR",
         "quantile_var": "models.connectedness.kinds.quantile_var:QuantileVAR",
+        "r2": "models.connectedness.kinds.r2:R2",
         "ridge_var": "models.connectedness.kinds.ridge_var:RidgeVAR",
         "tvpvar": "models.connectedness.kinds.tvpvar:TVPVAR",
         "var": "models.connectedness.kinds.var:VAR",

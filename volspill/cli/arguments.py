@@ -112,7 +112,9 @@ def _add_connectedness(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--bands", metavar="DAYS", type=float, nargs="+", help="periods that split frequency bands")
     sub.add_argument("--bootstrap", metavar="N", type=int, help="replications for confidence bands")
     sub.add_argument("--threads", metavar="N", type=int)
-    sub.add_argument("--identification", default="generalized", help="generalized, cholesky or all_orderings")
+    sub.add_argument(
+        "--identification", default="generalized", help="generalized, cholesky, all_orderings, joint or extended_joint"
+    )
     sub.add_argument("--horizon", type=int, default=10, help="forecast steps (10)")
     sub.add_argument("--window", type=int, help="rows in a rolling window; default: the full sample")
     sub.add_argument("--to", metavar="FILE", help="also write every variable to this file")

@@ -223,6 +223,14 @@ class Method(Estimator):
         """Every dated variable of `fit` for the dates after `sample_end`, or None if it stops there."""
         return None
 
+    @classmethod
+    def added_variables(cls, result: xr.Dataset) -> xr.Dataset:
+        """The variables that later releases added and that `result` lacks, labelled as in a fresh result.
+
+        `result` is some stored rows, or an undated result. A store gains the variables from it without a new fit.
+        """
+        return xr.Dataset()
+
     def run(self, **inputs: Any) -> xr.Dataset:
         """The result for the series, given by role, computed in this process."""
         timing, lanes = self.timing(), self.prepared(inputs)

@@ -45,3 +45,26 @@ def contributions(phi: Array, impacts: Array) -> Array:
             for cell in range(n * n):
                 sums[w, cell] += cells[h, cell] * cells[h, cell]
     return sums.reshape((windows, n, n))
+
+
+@kernel
+def unexplained_variances(phi: Array, lower: Array) -> Array:
+    """The forecast-error variance (window, receiver) that is left when all other markets' shocks are known.
+
+    Only the receiver's own shock is then uncertain, with variance 1 / (Sigma^-1)_ii. `lower` factors Sigma.
+    """
+    windows, horizon, n, _ = phi.shape
+    variances, column = np.empty((windows, n)), np.empty(n)
+    for w in range(windows):
+        for i in range(n):
+            precision = squares = 0.0
+            for j in range(i, n):  # column i of the factor's inverse
+                value = 1.0 if j == i else 0.0
+                for k in range(i, j):
+                    value -= lower[w, j, k] * column[k]
+                column[j] = value / lower[w, j, j]
+                precision += column[j] * column[j]
+            for h in range(horizon):
+                squares += phi[w, h, i, i] * phi[w, h, i, i]
+            variances[w, i] = squares / precision
+    return variances

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from volspill.kernels.connectedness.var import explosive
 from volspill.kernels.jit import Array, kernel
 from volspill.kernels.linalg import cholesky, solve_lower
 
@@ -18,6 +19,14 @@ class FilterState(NamedTuple):
     spread: Array  # their covariance (n k, n k); or (k, k), to be multiplied by `covariance` as a Kronecker product
     covariance: Array  # (n, n): of the shocks
     age: Array  # (1): rows filtered so far
+
+
+class Guard(NamedTuple):
+    """The slopes (n, k) that `filter_stable_rows` keeps beside the state's."""
+
+    updated: Array  # the last update, explosive or not, from which the covariance takes its forecast errors
+    reported: Array  # the last stable update
+    previous: Array  # the state after the row before
 
 
 class Scratch(NamedTuple):
@@ -41,11 +50,7 @@ def filter_rows(
     noise = covariance if blocks == n else np.ones((1, 1))
     error = np.empty(n)
     for t in range(rows.shape[0]):
-        for i in range(n):
-            value = rows[t, k + i]
-            for c in range(k):
-                value -= mean[i, c] * rows[t, c]
-            error[i] = value
+        _forecast_errors(mean, rows[t], True, error)
         for i in range(n):
             for j in range(i + 1):
                 covariance[i, j] = covariance[j, i] = decay * covariance[i, j] + (1 - decay) * error[i] * error[j]
@@ -62,6 +67,62 @@ def filter_rows(
                 for j in range(n):
                     covariances[slots[t], i, j] = covariance[i, j]
     return rows.shape[0]
+
+
+@kernel
+def filter_stable_rows(
+    state: FilterState, guard: Guard, rows: Array, forgetting: float, decay: float, found: tuple[Array, Array, Array]
+) -> bool:
+    """Absorb `rows`, which have no constant, as R's ConnectednessApproach does. False if the filter broke down.
+
+    `found` gets each row's reported slopes, its covariance, and whether its own slopes were explosive. The first row
+    of all reports the prior, and the slopes first move, without forgetting, in the first row that has all its lags.
+    """
+    mean, spread, covariance, age = state
+    updated, reported, previous = guard
+    slopes, covariances, replaced = found
+    n, k = mean.shape
+    lags = k // n
+    scratch = Scratch(np.empty((n, n * k)), np.empty((n, n)), np.empty_like(spread))
+    error, coefficients = np.empty(n), np.empty((1, lags, n, n))
+    for t in range(rows.shape[0]):
+        if age[0]:
+            _forecast_errors(updated, rows[t], age[0] > lags, error)
+            weight = (1 - decay) * (1.0 if age[0] > lags else 0.1)
+            for i in range(n):
+                for j in range(i + 1):
+                    covariance[i, j] = covariance[j, i] = decay * covariance[i, j] + weight * error[i] * error[j]
+        if age[0] >= lags:
+            if not _update_spread(spread, rows[t], covariance, forgetting if age[0] > lags else 1.0, scratch):
+                return False
+            if age[0] % 16 == 0:
+                _symmetrise(spread)
+            _forecast_errors(mean, rows[t], True, error)
+            _update_mean(mean, error, scratch)
+        for i in range(n):
+            for c in range(k):
+                updated[i, c] = coefficients[0, c // n, i, c % n] = mean[i, c]
+        replaced[t] = age[0] > 0 and explosive(coefficients)[0]
+        for i in range(n):
+            for c in range(k):
+                previous[i, c] = 0.99 * previous[i, c] if replaced[t] else mean[i, c]
+                slopes[t, i, c] = reported[i, c] = reported[i, c] if replaced[t] else mean[i, c]
+                if age[0] >= lags:
+                    mean[i, c] = previous[i, c]
+            for j in range(n):
+                covariances[t, i, j] = covariance[i, j]
+        age[0] += 1
+    return True
+
+
+@kernel
+def _forecast_errors(mean: Array, row: Array, forecast: bool, error: Array) -> None:
+    n, k = mean.shape
+    for i in range(n):
+        value = row[k + i]
+        for c in range(k if forecast else 0):
+            value -= mean[i, c] * row[c]
+        error[i] = value
 
 
 @kernel

@@ -95,7 +95,7 @@ def draw_shares(resampler: Resampler, tabulation: Tabulation, seed: int, day: in
     first, count = part
     with np.errstate(all="ignore"):  # the draws of an explosive fit can overflow, and are then left out
         fit = resampler(random_stream(seed, "bootstrap", day, first), count)
-        share = tabulation._replace(seed=None).tables(fit)["share"]
+        share = tabulation._replace(seed=None, responses=False).tables(fit)["share"]
     return share.reshape(count, -1, *share.shape[1:])
 
 

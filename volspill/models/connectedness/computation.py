@@ -32,7 +32,8 @@ class Computation(NamedTuple):
 
     def batches(self, windows: Windows) -> list[Windows]:
         n = windows.values.shape[1]
-        numbers = max(self.horizon * n * n, self.model.working_numbers(windows.length, n))
+        tables = len(axis[1]) if (axis := self.model.axis()) and self.model.uses_horizon else 1
+        numbers = max(tables * self.horizon * n * n, self.model.working_numbers(windows.length, n))
         size = max(1, min(16, _MOST_BATCH_NUMBERS // numbers), _BATCH_NUMBERS // numbers)
         seconds = self.model.seconds(windows.length, n) + table_seconds(self.tabulation.identification, n, self.horizon)
         size, count = min(size, 1 + int(_BATCH_SECONDS / seconds)), len(windows.ends)

@@ -11,21 +11,20 @@ from pydantic import BeforeValidator, Field, PositiveInt, SerializeAsAny, model_
 from volspill.errors import InputError
 from volspill.kernels.jit import Array
 from volspill.kernels.status import LONG_GAP
-from volspill.models.connectedness import bands as frequency_bands
 from volspill.models.connectedness import identification as identifications
-from volspill.models.connectedness import indices
-from volspill.models.connectedness.bands import LONGEST_HORIZON, band_names, check_resolution, parse_cuts
-from volspill.models.connectedness.bootstrap import MOST_SHARES, Bootstrap, limit_variables, parse_bootstrap
+from volspill.models.connectedness.bands import LONGEST_HORIZON, band_names, parse_cuts
+from volspill.models.connectedness.bootstrap import Bootstrap, parse_bootstrap
+from volspill.models.connectedness.checks import check_panel, check_settings
 from volspill.models.connectedness.computation import MOST_THREADS, Computation
 from volspill.models.connectedness.display import as_printed, spillover_figures, spillover_tables
+from volspill.models.connectedness.exogenous import with_regressors
 from volspill.models.connectedness.identification import Identification
 from volspill.models.connectedness.indices import Groups, group_membership
-from volspill.models.connectedness.kinds.fivar import FIVAR
 from volspill.models.connectedness.kinds.var import VAR
+from volspill.models.connectedness.labelling import VARIABLES, labelled, lacking_pairwise
 from volspill.models.connectedness.model import Model, Representation, Windows, parse_model
-from volspill.models.connectedness.penalised import Penalised
 from volspill.models.connectedness.tabulation import Tabulation
-from volspill.models.data.market_order import check_order
+from volspill.models.data.capacity import require_memory
 from volspill.models.data.panel import (
     Data,
     align,
@@ -33,28 +32,16 @@ from volspill.models.data.panel import (
     day_numbers,
     described,
     markets_of,
-    refuse_degenerate,
-    require_markets,
     show_date,
     spans_gap,
     usual_max_gap,
 )
 from volspill.models.figures import Drawing
-from volspill.models.method import Inputs, Method, Recursive, Timing, WholeSample, Windowed
-from volspill.models.results import inherit, inherited, status_variable
+from volspill.models.method import Inputs, Method, Recursive, Role, Timing, WholeSample, Windowed
+from volspill.models.results import inherit, inherited
 from volspill.models.tables import long_table
 from volspill.progress import tracked
 from volspill.public import public
-
-_INDICES = indices.VARIABLES | frequency_bands.VARIABLES
-VARIABLES = {
-    **identifications.VARIABLES,
-    **_INDICES,
-    "status": status_variable(),
-    **FIVAR.variables,
-    **Penalised.variables,
-}
-VARIABLES |= limit_variables({"share": VARIABLES["share"]} | _INDICES)
 
 
 class Connectedness(Method):
@@ -63,6 +50,7 @@ class Connectedness(Method):
     kind = "connectedness"
     variables = VARIABLES
     headline = "total"
+    inputs = {"series": Role(), "exogenous": Role(required=False, side=True)}
     market_keys = ("group",)
 
     model: Annotated[SerializeAsAny[Model], BeforeValidator(parse_model)] = VAR()
@@ -76,20 +64,12 @@ class Connectedness(Method):
     max_gap: PositiveInt | None = None
     seed: int = 0
     threads: int = Field(default=1, ge=1, le=MOST_THREADS, exclude=True)
+    subset: Annotated[list[str], Field(min_length=1)] | None = None
+    responses: bool = False
 
     @model_validator(mode="after")
     def _settings_agree(self) -> Self:
-        kind = self.model.kind
-        if self.order is not None and self.identification != "cholesky":
-            raise InputError('order only applies with identification = "cholesky".')
-        if self.window and self.model.starting_rows():
-            raise InputError(f"A {kind} model has no window: it gives every date after its prior_rows. Leave it out.")
-        if self.bands and not self.model.uses_horizon:
-            raise InputError(f"A {kind} model has no moving-average matrices to cut into bands. Leave bands out.")
-        if self.bands:
-            check_resolution(self.bands, self.horizon)
-        if self.bootstrap and not self.model.resamples:
-            raise InputError(f"bootstrap applies to var, fivar and wavelet models, not to {kind}. Leave it out.")
+        check_settings(self)
         return self
 
     @property
@@ -106,28 +86,45 @@ class Connectedness(Method):
         return int(np.prod([len(labels) for labels in self.axes().values()]))
 
     def timing(self) -> Timing:
+        if self.model.looks_ahead():
+            return WholeSample()
         if starting_rows := self.model.starting_rows():
             return Recursive(first=starting_rows - 1)
         return Windowed(back=self.window - 1) if self.window else WholeSample()
 
     def for_markets(self, tables: Mapping[str, Mapping[str, Any]]) -> Self:
         """The groups in the study's market tables. A market without one is a group of its own."""
-        if self.groups or not any(table.get("group") for table in tables.values()):
+        if self.groups or self.identification == "joint" or not any(table.get("group") for table in tables.values()):
             return self
         return self.model_copy(update={"groups": {name: table.get("group") or name for name, table in tables.items()}})
 
     def unrecorded(self) -> Collection[str]:
-        return ["horizon"] * (not self.model.uses_horizon) + ["seed"] * (not self.bootstrap)
+        used = {"horizon": self.model.uses_horizon, "identification": self.model.has_shocks}
+        return [name for name, use in (used | {"seed": self.bootstrap, "responses": self.responses}).items() if not use]
+
+    def check_inputs(self, given: Collection[str]) -> None:
+        if "exogenous" in given and not self.model.takes_exogenous:
+            raise InputError(f"exogenous applies to a var model, not to {self.model.kind}. Leave it out.")
+        if "exogenous" in given and self.bootstrap:
+            raise InputError("The bootstrap does not take exogenous regressors. Leave one of the two out.")
 
     def prepare(self, inputs: Inputs) -> xr.Dataset:
-        return xr.Dataset({"series": self._checked(align(described(as_panel(inputs["series"]))))})
+        panel = align(described(as_panel(inputs["series"])))
+        if inputs.get("exogenous") is None:
+            data = xr.Dataset({"series": self._checked(panel)})
+        else:
+            panel, exogenous = with_regressors(panel, as_panel(inputs["exogenous"], "exogenous"))
+            data = xr.Dataset({"series": self._checked(panel, exogenous.sizes["regressor"]), "exogenous": exogenous})
+        if self.model.looks_ahead():  # one fit then holds the tables of every date
+            require_memory(len(panel) * self.row_bytes(data))
+        return data
 
     def compute(self, data: xr.Dataset, rows: Array) -> xr.Dataset:
-        return self._result(data["series"], rows)
+        return self._result(data["series"], rows, exogenous=data.get("exogenous"))
 
     def compute_in_turn(self, data: xr.Dataset, pieces: Sequence[Array]) -> Iterator[xr.Dataset]:
         panel, fits = data["series"], None
-        if self.model.starting_rows() and len(pieces) > 1:
+        if isinstance(self.timing(), Recursive) and len(pieces) > 1:
             computation = self.computation(markets_of(panel))
             batches = [batch for rows in pieces for batch in computation.batches(self.windows(panel, rows))]
             fits = computation.model.represent_in_turn(batches, self.horizon)
@@ -137,7 +134,8 @@ class Connectedness(Method):
         """In one process a full sample is not split into `parts`, each of which would check and fit it again."""
         if self.span:
             return super().run(**inputs)
-        return inherit(self._result(self.prepared(inputs)[""]["series"]), inherited(*inputs.values()))
+        data = self.prepared(inputs)[""]
+        return inherit(self._result(data["series"], exogenous=data.get("exogenous")), inherited(*inputs.values()))
 
     def parts(self, sample: xr.Dataset) -> list[Any]:
         """A study spreads a bootstrap's draws over its workers."""
@@ -148,9 +146,9 @@ class Connectedness(Method):
 
     def fit(self, sample: xr.Dataset, part: Any) -> xr.Dataset:
         """The result, or one part's draws."""
-        panel = self._checked(sample["series"])
+        panel = self._checked(sample["series"], sample.sizes.get("regressor", 0))
         if not self.bootstrap or not part:
-            return self._result(panel)
+            return self._result(panel, exogenous=sample.get("exogenous"))
         draws = self.computation(markets_of(panel)).draws(self.windows(panel), self.bootstrap, [part])
         return xr.Dataset({"draws": (("draw", "table", "receiver", "source"), draws)})
 
@@ -161,55 +159,43 @@ class Connectedness(Method):
         return self._result(self._checked(sample["series"]), draws=draws)
 
     def row_bytes(self, data: xr.Dataset) -> int:
-        matrices = (4 if self.identification == "all_orderings" else 2) + (6 if self.bootstrap else 0)
+        matrices = (5 if self.identification == "all_orderings" else 3) + (6 if self.bootstrap else 0)
+        matrices += 2 * bool(self.subset) + self.horizon * self.responses
         return 8 * self.table_count() * matrices * (data.sizes["market"] + 1) ** 2
 
-    def _checked(self, panel: xr.DataArray) -> xr.DataArray:
+    def _checked(self, panel: xr.DataArray, regressors: int = 0) -> xr.DataArray:
         """An aligned panel with its `max_gap` attribute, or the reason why it cannot be estimated."""
-        rows, markets = len(panel), markets_of(panel)
-        require_markets(panel, "Connectedness")
-        if self.identification == "all_orderings":
-            identifications.check_orderings(len(markets))
-        check_order(self.order, markets)
-        self.model.for_markets(markets).check_rows(self.span or rows, len(markets))
-        ordered = self.identification != "generalized"
-        if ordered:
-            self.model.check_full_rank(self.span or rows, len(markets))
-        if self.bootstrap and self.bootstrap.draws > (most := MOST_SHARES // (self.table_count() * len(markets) ** 2)):
-            raise InputError(f"The bootstrap can hold at most {most:,} draws of tables this large. Ask for fewer.")
-        if self.bootstrap and (self.bootstrap.block or 1) > (most := (self.span or rows) // 4):
-            raise InputError(f"bootstrap.block may be at most {most}, a quarter of the rows. Shorten it.")
-        dates = panel["date"].to_numpy()
-        if self.span and self.span > rows:
-            raise InputError(
-                f"{'window' if self.window else 'prior_rows'} = {self.span} is longer than the {rows} dates that all "
-                f"markets have ({show_date(dates[0])} to {show_date(dates[-1])}). Shorten it, or add data."
-            )
-        refuse_degenerate(panel, collinear=ordered or not self.model.accepts_collinear)
-        return panel.assign_attrs(max_gap=self.max_gap or usual_max_gap(dates))
+        check_panel(self, panel, regressors)
+        return panel.assign_attrs(max_gap=self.max_gap or usual_max_gap(panel["date"].to_numpy()))
 
-    def windows(self, panel: xr.DataArray, ends: Array | None = None) -> Windows:
+    def windows(self, panel: xr.DataArray, ends: Array | None = None, exogenous: xr.DataArray | None = None) -> Windows:
         """The windows of a prepared panel that end at rows `ends`; by default, all."""
         length = self.span or len(panel)
-        ends = np.arange(length - 1, len(panel)) if ends is None else ends
-        return Windows(panel.to_numpy(), day_numbers(panel["date"].to_numpy()), ends, length)
+        ends = np.arange(0 if self.model.looks_ahead() else length - 1, len(panel)) if ends is None else ends
+        regressors = None if exogenous is None else exogenous.to_numpy()
+        return Windows(panel.to_numpy(), day_numbers(panel["date"].to_numpy()), ends, length, regressors)
 
-    def computation(self, markets: list[str], membership: Array | None = None) -> Computation:
+    def tabulation(self, markets: list[str]) -> Tabulation:
         order = None if self.order is None else np.array([markets.index(market) for market in self.order])
-        tabulation = Tabulation(self.identification, order, self.model.pooled(), self.seed, self.bands, membership)
-        return Computation(self.model.for_markets(markets), self.horizon, tabulation, self.seed, self.threads)
+        membership = group_membership(self.groups, markets)[1] if self.groups else None
+        pooled = self.model.pooled()
+        return Tabulation(self.identification, order, pooled, self.seed, self.bands, membership, self.responses)
+
+    def computation(self, markets: list[str]) -> Computation:
+        model = self.model.for_markets(markets)
+        return Computation(model, self.horizon, self.tabulation(markets), self.seed, self.threads)
 
     def _result(
         self,
         panel: xr.DataArray,
         ends: Array | None = None,
         draws: Array | None = None,
+        exogenous: xr.DataArray | None = None,
         fits: Iterator[Representation] | None = None,
     ) -> xr.Dataset:
         """The result for `windows(panel, ends)`. `draws` are the full sample's bootstrap, if it was run elsewhere."""
-        dates, markets, windows = panel["date"].to_numpy(), markets_of(panel), self.windows(panel, ends)
-        group_names, membership = group_membership(self.groups, markets) if self.groups else ([], None)
-        computation = self.computation(markets, membership)
+        dates, markets, windows = panel["date"].to_numpy(), markets_of(panel), self.windows(panel, ends, exogenous)
+        computation = self.computation(markets)
 
         # The estimates take as much of the progress bar as one draw does.
         (values,) = (
@@ -217,25 +203,19 @@ class Connectedness(Method):
             for own in tracked([windows], 1 + (self.bootstrap.draws if self.bootstrap else 0))
         )
         limits = computation.limits(windows, values, self.bootstrap, draws) if self.bootstrap else {}
-        values |= computation.tabulation.indices(values["share"]) | limits
-        gaps = spans_gap(dates, windows.ends - windows.length + 1, windows.ends, panel.attrs["max_gap"])
+        values = computation.tabulation.with_indices(values) | limits
+        gaps = spans_gap(dates, np.maximum(windows.ends - windows.length + 1, 0), windows.ends, panel.attrs["max_gap"])
         values["status"] |= np.repeat(gaps, len(values["status"]) // len(gaps)) * LONG_GAP
 
-        axes: dict[str, Any] = ({"date": dates[windows.ends]} if self.span else {}) | self.axes()
-        variables = {}
-        for name, array in values.items():
-            of_fit = name in self.model.variables  # and so the same in every band
-            leading = tuple(dim for dim in axes if not (of_fit and dim == "band"))
-            declared = self.model.variables[name] if of_fit else VARIABLES[name]
-            variables[name] = declared._replace(dims=leading + declared.dims)
-            values[name] = array.reshape(tuple(len(axes[dim]) for dim in leading) + array.shape[1:])
-        coords = axes | dict.fromkeys(("market", "receiver", "source"), markets)
-        coords |= dict.fromkeys(("group", "receiver_group", "source_group"), group_names)
-        result = self.label(values, coords, panel, variables=variables, **self._found(panel))
-        for name in limits:
-            if self.bootstrap and not name.endswith("_corrected"):
-                result.variables[name].attrs["level"] = self.bootstrap.level
-        return result
+        result = labelled(
+            self, values, markets, dates[windows.ends] if self.span else None, self._found(panel, exogenous)
+        )
+        known = self.model.looks_ahead()
+        return inherit(result, panel.attrs | ({"looks_ahead": known} if known else {}))
+
+    @classmethod
+    def added_variables(cls, result: xr.Dataset) -> xr.Dataset:
+        return lacking_pairwise(result)
 
     def seconds(self, data: xr.Dataset) -> float:
         rows, markets = self.span or data.sizes["date"], data.sizes["market"]
@@ -243,16 +223,16 @@ class Connectedness(Method):
         horizon = self.horizon if self.model.uses_horizon else 1
         tables = len(axis[1]) if (axis := self.model.axis()) else 1
         tabulating = tables * identifications.table_seconds(self.identification, markets, horizon)
-        return (
+        return (data.sizes["date"] if self.model.looks_ahead() else 1) * (
             self.model.seconds(rows, markets)
             + draws * self.model.draw_seconds(rows, markets)
             + (1 + draws) * tabulating
         )
 
-    def _found(self, panel: xr.DataArray) -> dict[str, Any]:
+    def _found(self, panel: xr.DataArray, exogenous: xr.DataArray | None) -> dict[str, Any]:
         found = {"max_gap": panel.attrs["max_gap"], "series": panel.attrs.get("long_name")}
-        if self.identification == "all_orderings":
-            found["median"] = identifications.median_method(panel.sizes["market"], self.seed)
+        if exogenous is not None:
+            found["exogenous"] = exogenous["regressor"].to_numpy().tolist()
         if not self.span:
             found["sample"] = " to ".join(map(show_date, panel["date"].to_numpy()[[0, -1]]))
         return found
@@ -285,6 +265,9 @@ def connectedness(
     max_gap: int | None = None,
     seed: int = 0,
     threads: int = 1,
+    subset: Sequence[str] | None = None,
+    responses: bool = False,
+    exogenous: Data | None = None,
 ) -> xr.Dataset:
     """How much of each market's forecast-error variance comes from the others (Diebold and Yilmaz).
 
@@ -294,10 +277,12 @@ def connectedness(
     Args:
         data: Series by date and market. Dates that some market lacks are dropped, with a warning.
         model: `vs.VAR(lags=2)` by default; or `vs.Wavelet`, `vs.FIVAR`, `vs.TVPVAR`, `vs.QuantileVAR`,
-            `vs.RidgeVAR` or `vs.ElasticNetVAR`. Its kind, as in "fivar", or a dict, as in
+            `vs.RidgeVAR`, `vs.ElasticNetVAR` or `vs.R2`. Its kind, as in "fivar", or a dict, as in
             `{"kind": "var", "lags": 4}`, will also do.
         identification: "generalized", "cholesky", or "all_orderings", which gives the mean over every
             Cholesky ordering and the exact range, for at most 24 markets. Its time doubles with each market.
+            "joint" measures what all other markets' shocks explain together. It changes the total and the
+            directional indices, and leaves the generalized table. "extended_joint" rescales the table to match.
         horizon: The number of forecast steps.
         window: Rows in each rolling window, lags included, dated at its last. None is the full sample.
         order: The Cholesky order; by default that of the columns.
@@ -309,15 +294,21 @@ def connectedness(
         max_gap: Days between neighbouring rows beyond which a window is flagged; 14 for daily data.
         seed: For the bootstrap, and for the orderings sampled for the median beyond nine markets.
         threads: How many threads share the windows or the draws. The result does not depend on it.
+        subset: Markets whose inclusive, exclusive and conditional indices are wanted.
+        responses: Whether to add the impulse responses Phi_h B, to shocks of one standard deviation.
+        exogenous: Series by date that enter every equation of a `vs.VAR` on their own date, such as dummies. Dates
+            that they lack are dropped, with a warning.
 
     Returns:
         A Dataset, which `vs.spillover_table` prints as the papers do. Before a variable's own dimensions come
-        `date`, then `scale` or `quantile`, then `band`, where those apply. The variables of orderings, groups,
-        frequency bands and the bootstrap are there if they were asked for, and the last four if the model has them.
+        `date`, then `scale`, `quantile` or `part`, then `band`, where those apply. The variables of orderings, groups,
+        frequency bands, a subset, responses and the bootstrap are there if they were asked for, and the last four if
+        the model has them.
 
     References:
         Diebold and Yilmaz (2009, 2012). The generalized decomposition is that of Pesaran and Shin (1998), and the
-        frequency bands are those of Barunik and Krehlik (2018).
+        frequency bands are those of Barunik and Krehlik (2018). Joint connectedness is from Lastrapes and Wiesen
+        (2021) and Balcilar, Gabauer and Umar (2021), and the pairwise index from Gabauer (2021).
 
     Example:
         >>> data = vs.transform(vs.simulate.daily_markets(400)["rv"], "log")

@@ -10,11 +10,13 @@ from volspill.errors import InputError
 from volspill.kernels.connectedness.decomposition import cholesky_impacts, contributions, generalized_impacts
 from volspill.kernels.connectedness.orderings import Paths, all_orderings, allocate
 from volspill.kernels.jit import Array
+from volspill.models.connectedness.joint import extended_table, joint_from_others, joint_margins
 from volspill.models.connectedness.threads import stoppable
 from volspill.models.inference.seeding import random_stream
 from volspill.models.results import Variable
 
-Identification = Literal["generalized", "cholesky", "all_orderings"]
+Identification = Literal["generalized", "cholesky", "all_orderings", "joint", "extended_joint"]
+JOINT = ("joint", "extended_joint")  # which both start from the generalized table
 
 MOST_ORDERED_MARKETS = 24  # time and memory double with each market
 MOST_ENUMERATED_MARKETS = 9
@@ -50,7 +52,7 @@ def table_seconds(identification: Identification, markets: int, horizon: int) ->
 
 def impact_matrices(covariance: Array, identification: Identification, order: Array | None = None) -> Array:
     """The shocks' immediate effects (batch, receiver, source). `order` lists the markets' columns."""
-    if identification == "generalized":
+    if identification == "generalized" or identification in JOINT:
         return generalized_impacts(covariance)
     if order is None:
         return cholesky_impacts(covariance)
@@ -67,7 +69,10 @@ def identify(
     pooled: bool = False,
     seed: int | None = 0,
 ) -> dict[str, Array]:
-    """`share` (batch, receiver, source) in percent and, over all orderings, the other `VARIABLES`."""
+    """`share` (batch, receiver, source) in percent.
+
+    Over all orderings the other `VARIABLES` come with it, and if "joint", the indices that are not its sums.
+    """
     parts = contributions(phi, impact_matrices(covariance, identification, order))
     variances = np.einsum("wij->wi", parts)
     if pooled:
@@ -76,7 +81,13 @@ def identify(
     if identification == "all_orderings":
         return over_orderings(phi, covariance, weights, seed)
     parts *= weights[:, :, None]
-    return {"share": parts}
+    if identification not in JOINT:
+        return {"share": parts}
+    from_others = joint_from_others(phi, covariance)
+    if identification == "extended_joint":
+        return {"share": extended_table(parts, from_others)}
+    parts[np.isnan(from_others[:, 0])] = np.nan
+    return {"share": parts} | joint_margins(parts, from_others)
 
 
 def over_orderings(phi: Array, covariance: Array, weights: Array, seed: int | None) -> dict[str, Array]:

@@ -22,6 +22,7 @@ class Windows(NamedTuple):
         days: Each row's day number.
         ends: The last row of each window, rising.
         length: The rows in each window, lags included.
+        exogenous: Further regressors, as (row, regressor), for a model that `takes_exogenous`.
 
     Example:
         >>> import numpy as np
@@ -34,6 +35,7 @@ class Windows(NamedTuple):
     days: Array
     ends: Array
     length: int
+    exogenous: Array | None = None
 
 
 @dataclass
@@ -45,6 +47,10 @@ class Representation:
         covariance: The shocks' covariance, as (batch, market, market). NaN where there is no fit.
         status: The flags of each fit, as (batch). 0 if it is sound.
         extras: Further arrays (batch, ...) for the result, which `Model.variables` declares.
+        scale: What each series was divided by before the fit, as (batch, market), if it was. Only impulse responses
+            depend on it.
+        share: The finished tables (batch, receiver, source) in percent, from a model without `has_shocks`. Its `phi`
+            and `covariance` are then not read.
 
     Example:
         >>> import numpy as np
@@ -55,6 +61,8 @@ class Representation:
     covariance: Array
     status: Array
     extras: dict[str, Array] = field(default_factory=dict)
+    scale: Array | None = None
+    share: Array | None = None
 
 
 # Fits to a number of bootstrap draws of one window, which take the place of windows on the batch axis.
@@ -94,6 +102,8 @@ class Model(Settings):
     uses_horizon: ClassVar[bool] = True
     accepts_collinear: ClassVar[bool] = False
     resamples: ClassVar[bool] = False  # whether it has a `resampler`
+    has_shocks: ClassVar[bool] = True  # if not, it gives its tables itself, and there is nothing to identify
+    takes_exogenous: ClassVar[bool] = False
 
     def for_markets(self, markets: list[str]) -> Self:
         """The model with any settings by market in the order of `markets`, or the reason why they do not fit."""
@@ -101,6 +111,10 @@ class Model(Settings):
 
     def starting_rows(self) -> int | None:
         """For a recursive model, the rows that it takes to give its first table. It then stands in for `window`."""
+        return None
+
+    def looks_ahead(self) -> str | None:
+        """For a recursive model that uses the whole sample, when its values are known. It then gives every row."""
         return None
 
     def axis(self) -> tuple[str, list[Any]] | None:

@@ -85,5 +85,6 @@ class Penalised(Model):
         # Each lag of a market was scaled by its own spread, and a VAR needs them all in the target's units.
         slopes = fit.slopes * np.tile(spread[:, -n:], self.lags)[:, None] / spread[:, None, :-n]
         result = var_representation(by_lag(slopes), covariance, np.where(sound, fit.status, SINGULAR), horizon)
+        result.scale = spread[:, -n:]
         result.extras = {name: np.where(sound[:, None], getattr(fit, name), np.nan) for name in self.variables}
         return result

@@ -24,20 +24,30 @@ class Tabulation(NamedTuple):
     seed: int | None  # None where the median over orderings is not wanted
     cuts: Sequence[float] | None
     membership: Array | None
+    responses: bool = False
 
     def tables(self, fit: Representation) -> dict[str, Array]:
-        """What `identify` gives, and each table's status."""
-        if self.cuts:
+        """What `identify` gives, each table's status, and any impulse responses, which run over the fits alone."""
+        if fit.share is not None:
+            tables, status = {"share": fit.share}, fit.status
+        elif self.cuts:
             tables = self._by_band(fit, band_responses(fit.phi, self.cuts))
             status = np.repeat(fit.status, len(self.cuts) + 1)
         else:
             tables = identify(fit.phi, fit.covariance, self.identification, self.order, self.pooled, self.seed)
             status = fit.status
+        if self.responses:
+            response = fit.phi @ impact_matrices(fit.covariance, self.identification, self.order)[:, None]
+            tables["response"] = response if fit.scale is None else response * fit.scale[:, None, :, None]
         return tables | {"status": np.where(np.isnan(tables["share"][:, 0, 0]), status | SINGULAR, status)}
 
     def indices(self, share: Array) -> dict[str, Array]:
         indices = summarise(share, self.membership)
         return indices | summarise_band(share, indices["total"]) if self.cuts else indices
+
+    def with_indices(self, tables: dict[str, Array]) -> dict[str, Array]:
+        """`tables` and their indices, of which those that they already hold stand."""
+        return tables | {name: index for name, index in self.indices(tables["share"]).items() if name not in tables}
 
     def _by_band(self, fit: Representation, responses: list[Array]) -> dict[str, Array]:
         impacts = impact_matrices(fit.covariance, self.identification, self.order)

@@ -1,18 +1,20 @@
-"""The time-varying VAR of Antonakakis, Chatziantoniou and Gabauer (2020), without their look ahead."""
+"""The time-varying VAR of Antonakakis, Chatziantoniou and Gabauer (2020), by default without their look ahead."""
 
 from collections.abc import Iterator, Sequence
-from typing import Literal
+from dataclasses import replace
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, PositiveInt
+from pydantic import Field, PositiveInt, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from volspill.errors import InputError
 from volspill.kernels.connectedness.forgetting import FilterState, filter_rows
-from volspill.kernels.connectedness.var import lagged_rows
+from volspill.kernels.connectedness.var import lagged_rows, moving_average
 from volspill.kernels.jit import Array
 from volspill.kernels.linalg import cholesky
 from volspill.kernels.status import SINGULAR
 from volspill.models.connectedness.autoregression import check_var_rows, var_representation
+from volspill.models.connectedness.kinds.published_filter import PublishedFilter
 from volspill.models.connectedness.model import Model, Representation, Windows
 from volspill.models.connectedness.samples import by_lag, demeaned, standardised
 
@@ -23,7 +25,7 @@ class TVPVAR(Model):
     """A VAR with time-varying parameters, which gives a daily index without a window.
 
     y_t = c_t + A_1t y_(t-1) + ... + A_pt y_(t-p) + e_t, where c_t and A_t follow random walks. A Kalman filter with
-    forgetting factors estimates them, and uses no later row.
+    forgetting factors estimates them, and by default uses no later row.
 
     Args:
         lags: The order p.
@@ -33,6 +35,12 @@ class TVPVAR(Model):
             them and for every later row.
         state_covariance: "kronecker" gives all equations one gain, which makes the filter discounted least squares
             and lets it take 100 series and more.
+        convention: "connectedness_approach" follows R's package of that name, to reproduce published results. It
+            gives every date, and looks ahead: it demeans by the whole sample, has no constant, and filters the
+            prior's rows again. An explosive date repeats the slopes before it. The index depends on the data's units.
+        prior: Under that convention, "bayes" is least squares on the first `prior_rows`, which are R's `window.size`
+            less the lags. "minnesota" starts from zero slopes and the whole sample's covariance, without `prior_rows`.
+        gamma: The Minnesota prior gives a slope the variance gamma / lag^2.
 
     References:
         Antonakakis, Chatziantoniou and Gabauer (2020).
@@ -40,6 +48,7 @@ class TVPVAR(Model):
     Example:
         >>> data = vs.transform(vs.simulate.daily_markets(300)["rv"], "log")
         >>> result = vs.connectedness(data, vs.TVPVAR(lags=1, prior_rows=100))
+        >>> published = vs.connectedness(data, vs.TVPVAR(convention="connectedness_approach", prior="minnesota"))
     """
 
     kind: Literal["tvpvar"] = "tvpvar"
@@ -48,17 +57,51 @@ class TVPVAR(Model):
     decay: float = Field(default=0.99, ge=0.8, le=1)
     prior_rows: PositiveInt = 200
     state_covariance: Literal["full", "kronecker"] = "full"
+    convention: Literal["real_time", "connectedness_approach"] = "real_time"
+    prior: Literal["bayes", "minnesota"] = "bayes"
+    gamma: float = Field(default=0.1, gt=0)
+
+    @model_validator(mode="after")
+    def _prior_fits_convention(self) -> Self:
+        if self.prior == "minnesota" and not self.looks_ahead():
+            raise InputError('prior = "minnesota" uses the whole sample. Add convention = "connectedness_approach".')
+        if self.prior != "minnesota" and self.gamma != type(self).model_fields["gamma"].default:
+            raise InputError('gamma only applies with prior = "minnesota".')
+        if self.looks_ahead() and self.state_covariance != "full":
+            raise InputError(
+                'convention = "connectedness_approach" has only the full filter. Leave state_covariance out.'
+            )
+        return self
+
+    @model_serializer(mode="wrap")
+    def _settings_in_use(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Results and stores record only the settings that bear on them."""
+        unused = ["prior_rows" if self.prior == "minnesota" else "gamma"]
+        unused += [] if self.looks_ahead() else ["convention", "prior"]
+        return {name: value for name, value in serialize(self).items() if name not in unused}
+
+    def looks_ahead(self) -> str | None:
+        return None if self.convention == "real_time" else "the series' means are known at the end of the sample"
 
     def starting_rows(self) -> int:
-        return self.prior_rows
+        return self.lags + 1 if self.looks_ahead() else self.prior_rows
 
     def check_rows(self, rows: int, markets: int) -> None:
         if (size := markets * (markets * self.lags + 1)) > MOST_COEFFICIENTS and self.state_covariance == "full":
+            remedy = "Use" if self.looks_ahead() else 'Set state_covariance = "kronecker", or use'
             raise InputError(
                 f"A TVPVAR of {markets} markets with {self.lags} lags has {size:,} coefficients, and the full filter "
-                f'takes at most {MOST_COEFFICIENTS:,}. Set state_covariance = "kronecker", or use fewer markets.'
+                f"takes at most {MOST_COEFFICIENTS:,}. {remedy} fewer markets."
             )
-        check_var_rows(rows, markets, self.lags, "prior_rows")
+        if self.prior == "minnesota":
+            if rows < (needed := self.lags + markets + 1):
+                raise InputError(f"{rows} rows are too few for this TVPVAR, which needs {needed}. Add data.")
+            return
+        if self.prior_rows > rows:
+            raise InputError(
+                f"prior_rows = {self.prior_rows} is longer than the {rows} dates. Shorten it, or add data."
+            )
+        check_var_rows(self.prior_rows, markets, self.lags, "prior_rows")
 
     def seconds(self, rows: int, markets: int) -> float:
         blocks, k = markets if self.state_covariance == "full" else 1, markets * self.lags + 1
@@ -68,11 +111,17 @@ class TVPVAR(Model):
         return next(self.represent_in_turn([windows], horizon))
 
     def represent_in_turn(self, batches: Sequence[Windows], horizon: int) -> Iterator[Representation]:
+        if self.looks_ahead():
+            published = PublishedFilter(self, batches[0].values)
+            for batch in batches:
+                coefficients, covariances, status = published.advance(batch.ends)
+                yield Representation(moving_average(coefficients, horizon), covariances, status)
+            return
         running = Filter(self, batches[0].values)
         for batch in batches:
-            means, covariances = running.advance(batch.ends)
+            means, covariances, scales = running.advance(batch.ends)
             status = np.where(np.isnan(covariances[:, 0, 0]), SINGULAR, 0)
-            yield var_representation(by_lag(means[:, :, 1:]), covariances, status, horizon)
+            yield replace(var_representation(by_lag(means[:, :, 1:]), covariances, status, horizon), scale=scales)
 
 
 class Filter:
@@ -88,16 +137,18 @@ class Filter:
         self.state: FilterState | None = None
         self.origin, self.scale = np.zeros(values.shape[1]), np.ones(values.shape[1])
 
-    def advance(self, ends: Array) -> tuple[Array, Array]:
-        """The coefficients (end, n, k) and shock covariances after each of the rising rows `ends`."""
+    def advance(self, ends: Array) -> tuple[Array, Array, Array]:
+        """The coefficients (end, n, k), shock covariances and scales after each of the rising rows `ends`."""
         model, n, first, stop = self.model, self.values.shape[1], self.row, int(ends[-1]) + 1
         means, covariances = np.full((len(ends), n, 1 + n * model.lags), np.nan), np.full((len(ends), n, n), np.nan)
+        scales = np.tile(self.scale, (len(ends), 1))
         slots = np.full(stop - first, -1)
         slots[ends - first] = np.arange(len(ends))
         while self.row < stop:
             ahead = slots[self.row - first :]
             if self.state is None:
                 self.state = self._prior()
+                scales[ends >= self.row] = self.scale
                 if self.state is not None and ahead[0] >= 0:
                     means[ahead[0]], covariances[ahead[0]] = self.state.mean, self.state.covariance
                 self.row += 1
@@ -106,7 +157,7 @@ class Filter:
             self.row += filter_rows(self.state, rows, model.forgetting, model.decay, ahead, means, covariances)
             if self.row < stop:
                 self.state, self.row = None, self.row + 1
-        return means, covariances
+        return means, covariances, scales
 
     def _rows(self, first: int, stop: int) -> Array:
         return lagged_rows((self.values[first:stop] - self.origin) / self.scale, self.model.lags)

@@ -1,11 +1,14 @@
 """The vector autoregression of Diebold and Yilmaz (2009, 2012)."""
 
-from typing import Literal
+from typing import ClassVar, Literal
+
+import numpy as np
 
 from volspill.kernels.connectedness.sliding import pivot_rows, window_products
 from volspill.kernels.connectedness.var import lagged_rows
 from volspill.kernels.jit import Array
 from volspill.models.connectedness.autoregression import LeastSquares
+from volspill.models.connectedness.exogenous import partialled
 from volspill.models.connectedness.model import Representation, Resampler, Windows
 from volspill.models.connectedness.samples import window_series
 
@@ -28,6 +31,8 @@ class VAR(LeastSquares):
 
     kind: Literal["var"] = "var"
 
+    takes_exogenous: ClassVar[bool] = True
+
     def represent(self, windows: Windows, horizon: int) -> Representation:
         def products(lags: int, members: Array | slice) -> Array:
             return lagged_products(windows._replace(ends=windows.ends[members]), lags)
@@ -40,8 +45,17 @@ class VAR(LeastSquares):
 
 
 def lagged_products(windows: Windows, lags: int) -> Array:
-    """Each window's cross-products of [1, lagged values, values], measured from a row within it."""
+    """Each window's cross-products of [1, lagged values, values], measured from a row within it.
+
+    Any exogenous regressors are partialled out.
+    """
     first, stop = windows.ends[0] - windows.length + 1, windows.ends[-1] + 1
     ends, length = windows.ends - first - lags, windows.length - lags
     pivots = pivot_rows(windows.days[first + lags : stop], ends, length)
-    return window_products(lagged_rows(windows.values[first:stop], lags), ends, pivots, length, True)
+    rows = lagged_rows(windows.values[first:stop], lags)
+    if windows.exogenous is None:
+        return window_products(rows, ends, pivots, length, True)
+    rows = np.hstack([rows, windows.exogenous[first + lags : stop]])
+    return partialled(
+        window_products(np.ascontiguousarray(rows), ends, pivots, length, True), windows.exogenous.shape[1]
+    )

@@ -1,0 +1,59 @@
+"""Indices of pairs of markets and of a subset of them, which follow from the finished tables alone.
+
+`share` is (..., receiver, source). If it is `banded`, the last of its leading axes runs over frequency bands. Ratios
+then take their denominators from all bands together, so that they add up over bands as the shares do.
+"""
+
+import numpy as np
+
+from volspill.kernels.connectedness.pairwise import pairwise_indices
+from volspill.kernels.jit import Array
+from volspill.models.connectedness import indices
+from volspill.models.results import Variable
+
+PAIRWISE = {
+    "total_adjusted": Variable((), "percent", "total connectedness times N / (N - 1), for N markets"),
+    "pairwise_index": Variable(("receiver", "source"), "percent", "pairwise connectedness index"),
+    "markets_dominated": Variable(("market",), "count", "markets to which it sends more than it gets back"),
+}
+_MARGINS = ("total", "to_others", "from_others", "net")
+_SCOPES = {
+    "inclusive": "over the links that involve the subset",
+    "exclusive": "over the links that do not involve the subset",
+    "conditional": "within the subset alone",
+}
+SUBSET = {
+    f"{name}_{scope}": indices.VARIABLES[name]._replace(long_name=f"{indices.VARIABLES[name].long_name}, {words}")
+    for scope, words in _SCOPES.items()
+    for name in _MARGINS
+} | {"share_conditional": Variable(("receiver", "source"), "percent", "share within the subset alone")}
+
+
+def of_pairs(share: Array, total: Array, banded: bool, has_shocks: bool) -> dict[str, Array]:
+    """The `PAIRWISE` variables. The index sets a pair's links against its own shocks, and so needs a model of them."""
+    n = share.shape[-1]
+    whole = np.broadcast_to(share.sum(axis=-3, keepdims=True), share.shape) if banded else share
+    index, dominated = pairwise_indices(
+        *(np.require(each.reshape(-1, n, n), float, ["C", "W"]) for each in (share, whole))
+    )
+    return {
+        "total_adjusted": total * (n / (n - 1)),
+        **({"pairwise_index": index.reshape(share.shape)} if has_shocks else {}),
+        "markets_dominated": dominated.reshape(share.shape[:-1]),
+    }
+
+
+def of_subset(share: Array, inside: Array, banded: bool, has_shocks: bool) -> dict[str, Array]:
+    """The `SUBSET` variables, where `inside` (market) is true of its members."""
+    involved = inside[:, None] | inside
+    found = {"inclusive": indices.summarise(share * involved), "exclusive": indices.summarise(share * ~involved)}
+    values = {f"{name}_{scope}": margins[name] for scope, margins in found.items() for name in _MARGINS}
+    if not has_shocks:
+        return values
+    both = inside[:, None] & inside
+    table = share * both
+    table *= 100 / np.where(inside[:, None], table.sum(axis=(-3, -1) if banded else -1, keepdims=True), 1.0)
+    margins = indices.summarise(table)
+    values["total_conditional"] = margins["total"] * len(inside) / inside.sum()
+    values |= {f"{name}_conditional": np.where(inside, margins[name], np.nan) for name in _MARGINS[1:]}
+    return values | {"share_conditional": np.where(both, table, np.nan)}
