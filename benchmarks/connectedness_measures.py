@@ -1,4 +1,4 @@
-"""Rolling R2 and extended joint connectedness beside NumPy loops, and what the pairwise indices cost. Needs ../shared."""
+"""Rolling R2 and extended joint beside NumPy loops, and what the pairwise indices cost. Needs ../shared."""
 
 from unittest import mock
 

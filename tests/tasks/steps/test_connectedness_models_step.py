@@ -20,10 +20,19 @@ STEPS = {
     "sparse": 'model = "elastic_net_var"\nwindow = 100',
     "scales": 'model = { kind = "wavelet", levels = 2 }\nbootstrap = { draws = 300, level = 0.8 }\nseed = 3',
 }
+MEASURES = {
+    "published": 'model = { kind = "tvpvar", convention = "connectedness_approach", prior = "minnesota" }',
+    "joint": 'identification = "joint"\nwindow = 100',
+    "extended": 'identification = "extended_joint"\nwindow = 100\nsubset = ["US", "JP"]\nresponses = true',
+    "r2": 'model = "r2"\nwindow = 100',
+    "grid": 'model = { kind = "quantile_var", quantile = { JP = [0.1, 0.9], US = 0.5, DE = 0.2 } }\nwindow = 115',
+}
 
 
 def study_of(folder, names):
-    tables = (f'[outputs.{name}]\nkind = "connectedness"\nseries = "daily.iv"\n{STEPS[name]}\n' for name in names)
+    tables = (
+        f'[outputs.{name}]\nkind = "connectedness"\nseries = "daily.iv"\n{(STEPS | MEASURES)[name]}\n' for name in names
+    )
     head = 'markets = ["US", "DE", "JP"]\n[inputs.daily]\nkind = "daily"\npath = "daily.csv"\n'
     return write_study(folder, head + "".join(tables))
 
@@ -33,14 +42,15 @@ def iv():
     return daily_markets(125, ["US", "DE", "JP"])[["iv"]]
 
 
-def test_updates_equal_python_and_a_backfill_in_other_chunks(tmp_path, iv, monkeypatch):
-    study = study_of(tmp_path, STEPS)
+@pytest.mark.parametrize("steps", [STEPS, MEASURES], ids=["models", "measures"])
+def test_updates_equal_python_and_a_backfill_in_other_chunks(tmp_path, iv, monkeypatch, steps):
+    study = study_of(tmp_path, steps)
     write_long(iv.isel(date=slice(118)), tmp_path / "daily.csv")
     update(study)
     iv["iv"][112, 1] += 1  # a correction, with the new days
     write_long(iv, tmp_path / "daily.csv")
     update(study)
-    for name, table in STEPS.items():
+    for name, table in steps.items():
         result = stored(study, name)
         xr.testing.assert_allclose(result, vs.connectedness(iv["iv"], **tomllib.loads(table)), rtol=0, atol=1e-9)
         exported = pl.read_csv(vs.export(result, tmp_path / f"{name}.csv", ["total"]))
@@ -48,6 +58,24 @@ def test_updates_equal_python_and_a_backfill_in_other_chunks(tmp_path, iv, monke
         assert vs.export(result, tmp_path / f"{name}.parquet").exists()
     monkeypatch.setattr(plan_rows, "CHUNK_BYTES", 6000)
     assert_equals_fresh_backfill(study)
+
+
+def test_a_corrected_exogenous_regressor_is_followed(tmp_path):
+    data = daily_markets(125, ["US", "DE", "JP", "CH"])[["iv"]]
+    text = '[inputs.daily]\nkind = "daily"\npath = "daily.csv"\n'
+    for name, window in (("rolling", "window = 100"), ("full", "")):
+        text += (
+            f'[outputs.{name}]\nkind = "connectedness"\nseries = "daily.iv"\nmarkets = ["US", "DE", "JP"]\n{window}\n'
+        )
+        text += 'exogenous = { series = "daily.iv", markets = ["CH"] }\n'
+    study = write_study(tmp_path, text)
+    for _ in range(2):
+        data["iv"][112, 3] += 1
+        write_long(data, tmp_path / "daily.csv")
+        update(study)
+    for name, window in (("rolling", 100), ("full", None)):
+        expected = vs.connectedness(data["iv"][:, :3], window=window, exogenous=data["iv"][:, 3:])
+        xr.testing.assert_allclose(stored(study, name), expected, rtol=0, atol=1e-9)
 
 
 def test_a_new_day_costs_a_tvpvar_one_row_and_the_bootstrap_splits_into_parts(tmp_path, iv, monkeypatch):

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, NonNegativeInt
 
 from volspill.errors import InputError
-from volspill.kernels.connectedness.relative_weights import correlations, relative_weights
+from volspill.kernels.connectedness.relative_weights import correlations, relative_weights, tables_by_part
 from volspill.kernels.jit import Array
 from volspill.kernels.status import SINGULAR
 from volspill.models.connectedness.kinds.var import lagged_products
@@ -65,14 +65,12 @@ class R2(Model):
         return (markets * (self.lags + 1) + 1) ** 2
 
     def represent(self, windows: Windows, horizon: int) -> Representation:
-        count, n = len(windows.ends), windows.values.shape[1]
+        n = windows.values.shape[1]
         correlation = correlations(lagged_products(windows, self.lags))
         singular = np.isnan(correlation[:, 0, 0])
         correlation[singular] = np.eye(correlation.shape[1])
         solve = relative_weights if correlation.shape[1] <= _MOST_ROTATED else _by_eigenvectors
-        weights = 100 * solve(correlation, n).reshape(count, n, self.lags + 1, n)
-        today, lagged = weights[:, :, -1], np.einsum("wilj->wij", weights[:, :, :-1])
-        share = np.stack([today + lagged, today, lagged], axis=1)
+        share = tables_by_part(solve(correlation, n))
         share[singular] = np.nan
         status = np.repeat(np.where(singular, SINGULAR, 0), 3)
         return Representation(np.empty(0), np.empty(0), status, share=share.reshape(-1, n, n))
