@@ -14,7 +14,7 @@ from volspill.models.connectedness.model import Model, Representation, Windows
 from volspill.models.connectedness.threads import stoppable
 
 MOST_VARIABLES = 500  # each market's regression takes the eigenvectors of a matrix of this size
-_MOST_ROTATED = 32  # variables, beyond which LAPACK is faster than the kernel
+_MOST_ROTATED = 32  # variables, beyond which LAPACK is about as fast for many windows, and faster for one
 
 
 class R2(Model):
