@@ -25,7 +25,7 @@ def test_connectedness(tables_of):
     data = vs.simulate.daily_markets(205, ["US", "DE", "JP"])["iv"]
     settings = {"bootstrap": 30, "identification": "all_orderings", "groups": {"West": ["US", "DE"], "East": ["JP"]}}
     result = vs.connectedness(data, vs.FIVAR(d=[0.6, 0.2, 0.3]), window=200, **settings)
-    (shares, totals, directions, groups, model), last = tables_of(result), result.isel(date=-1)
+    (shares, totals, directions, groups, _, _, model), last = tables_of(result), result.isel(date=-1)
     assert shares.loc["DE", "US"] == last["share"].sel(receiver="DE", source="US")
     assert totals.iloc[0][["90% upper", "least over orderings", "flags"]].tolist() == [
         last["total_upper"],
@@ -35,7 +35,7 @@ def test_connectedness(tables_of):
     assert directions.loc[("JP", "from others"), "90% lower"] == last["from_others_lower"].sel(market="JP")
     assert groups.loc[("East", "net"), "bias-corrected"] == last["group_net_corrected"].sel(group="East")
     assert model["d"].tolist() == [0.6, 0.2, 0.3]
-    assert len(tables_of(vs.connectedness(data.to_numpy()))) == 1
+    assert len(tables_of(vs.connectedness(data.to_numpy()))) == 4
 
 
 def test_structural_var(tables_of):

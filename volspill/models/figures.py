@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,6 +10,8 @@ import xarray as xr
 from volspill.models.results import labels_of
 
 MOST_PAIRS = 21
+# The dimensions that make a pair, and whether their order matters.
+_PAIRS = {("source", "receiver"): True, ("source_group", "receiver_group"): True, ("market", "other"): False}
 
 
 class Band(NamedTuple):
@@ -30,6 +32,7 @@ class Lines(NamedTuple):
         title: In place of the long name.
         note: How to read it.
         axis: The title of the vertical axis, in place of the units.
+        stacked: Whether the colours are parts of a whole, to be drawn as areas on top of each other.
 
     Example:
         >>> figure = vs.Lines(vs.simulate.daily_markets(100)["iv"], colour="market")
@@ -43,19 +46,22 @@ class Lines(NamedTuple):
     title: str | None = None
     note: str = ""
     axis: str | None = None
+    stacked: bool = False
 
 
 class HeatMap(NamedTuple):
-    """A figure of a matrix. A date axis gets a slider, and other dimensions a menu.
+    """A figure of a matrix. Dates get a slider unless they run across, and other dimensions a menu.
 
     Args:
         array: The values.
         row: The dimension down the side.
-        column: The dimension across.
-        signed: Whether the colours run from -1 to 1.
+        column: The dimension across, which may be "date".
+        signed: Whether the colours diverge from zero, to at least -1 and 1.
         title: In place of the long name.
         note: How to read it.
         axis: The title of the colours, in place of the units.
+        panel: With dates across, the dimension with one panel for each label.
+        name: What `vs.plot` calls the figure.
 
     Example:
         >>> figure = vs.HeatMap(vs.connectedness(vs.simulate.daily_markets(300)["iv"])["share"], "receiver", "source")
@@ -68,6 +74,8 @@ class HeatMap(NamedTuple):
     title: str | None = None
     note: str = ""
     axis: str | None = None
+    panel: str | None = None
+    name: str = "table"
 
 
 class Dots(NamedTuple):
@@ -130,36 +138,80 @@ def by_market(data: xr.Dataset, name: str) -> Lines:
 
 def together(data: xr.Dataset, names: list[str], title: str, name: str = "parts") -> Lines:
     """Several variables in the same units, one panel a market."""
-    parts = data[names].to_dataarray("part").assign_coords(part=[each.replace("_", " ") for each in names])
-    return Lines(parts.rename(name).assign_attrs(units=data[names[0]].attrs["units"]), "part", "market", title=title)
+    dim = "index" if "part" in data.coords else "part"
+    parts = data[names].to_dataarray(dim).assign_coords({dim: [each.replace("_", " ") for each in names]})
+    return Lines(parts.rename(name).assign_attrs(units=data[names[0]].attrs["units"]), dim, "market", title=title)
 
 
-def by_pair(data: xr.Dataset, name: str, colour: str | None = None, title: str | None = None) -> Lines:
-    """A variable by source and receiver, or by market and other, one panel a pair."""
-    dims = ("source", "receiver", True) if "source" in data[name].dims else ("market", "other", False)
-    array, band = _pairs(data[name], *dims), band_of(data, name)
-    band = band and Band(_pairs(band.lower, *dims), _pairs(band.upper, *dims), band.meaning)
-    note = f"At most {MOST_PAIRS} pairs are drawn." if array.sizes["pair"] == MOST_PAIRS else ""
-    return Lines(array, colour, "pair", band, title=title, note=note)
+def by_pair(
+    data: xr.Dataset, name: str, colour: str | None = None, title: str | None = None, link: str | None = None
+) -> Lines:
+    """A variable by source and receiver, or by market and other, one panel a pair of different markets.
+
+    `link` joins their names. "to" and "and" give each pair once, and any other word gives both orders. By default
+    markets and others are joined by "and", and sources and receivers by "to" in both orders.
+    """
+    dims = next(dims for dims in _PAIRS if {*dims} <= {*data[name].coords})
+    data = data.expand_dims([dim for dim in dims if dim not in data.dims])
+    names = labels_of(data, dims[0]), labels_of(data, dims[1])
+    once = link in ("to", "and") if link else not _PAIRS[dims]
+    link = link or ("to" if _PAIRS[dims] else "and")
+    cells: dict[object, tuple[int, int]] = {}
+    for (i, first), (j, second) in itertools.product(*map(enumerate, names)):
+        if first != second:
+            cells.setdefault(frozenset((first, second)) if once else (first, second), (i, j))
+    kept, note = list(cells.values()), ""
+    if len(kept) > MOST_PAIRS:  # those that involve the first markets
+        kept = sorted(kept, key=min)[:MOST_PAIRS]
+        note = f"At most {MOST_PAIRS} pairs are drawn. Select a {dims[0]} to see the others."
+    indexers = {dim: xr.Variable("pair", np.array([cell[k] for cell in kept], int)) for k, dim in enumerate(dims)}
+    labels = np.array([f"{names[0][i]} {link} {names[1][j]}" for i, j in kept], object)
+
+    def paired(array: xr.DataArray) -> xr.DataArray:
+        return array.load().isel(indexers).drop_vars(dims).assign_coords(pair=labels)
+
+    band = band_of(data, name)
+    band = band and Band(paired(band.lower), paired(band.upper), band.meaning)
+    return Lines(paired(data[name]), colour, "pair", band, title=title, note=note)
 
 
-def _pairs(array: xr.DataArray, first: str, second: str, ordered: bool) -> xr.DataArray:
-    """Two dimensions of markets as one of pairs; of many, those that involve the first markets."""
-    names = labels_of(array, first), labels_of(array, second)
-    cells = itertools.product(*(range(len(each)) for each in names))
-    kept = [(i, j) for i, j in cells if i != j and (ordered or i < j)]
-    kept = kept if len(kept) <= MOST_PAIRS else sorted(kept, key=min)[:MOST_PAIRS]
-    indexers = {dim: xr.Variable("pair", [cell[k] for cell in kept]) for k, dim in enumerate((first, second))}
-    labels = [f"{names[0][i]} {'to' if ordered else 'and'} {names[1][j]}" for i, j in kept]
-    return array.load().isel(indexers).drop_vars([first, second]).assign_coords(pair=np.array(labels, object))
+def pair_figure(data: xr.Dataset, name: str, link: str | None = None, **options: Any) -> Lines | Dots:
+    """`by_pair` with these fields of `Lines` or, without dates, a dot for each pair."""
+    lines = by_pair(data, name, link=link)
+    options["note"] = f"{options.get('note', '')} {lines.note}".strip()
+    lines = lines._replace(**options)
+    if "date" in lines.array.dims:
+        return lines._replace(band=None) if lines.signed else lines
+    return Dots(lines.array, "pair", lines.band, lines.title, lines.note, lines.axis)
 
 
 def plain_figures(data: xr.Dataset, names: Sequence[str] = ()) -> Iterator[Drawing]:
     """The named variables, or the first few that hold real numbers: as lines if dated, or else as dots."""
     numeric = [str(name) for name, array in data.items() if array.dtype.kind == "f" and array.ndim]
     for name in names or numeric[: 1 if "method" in data.attrs else 3]:
-        if "date" in data[name].dims:
+        if figure := _between_markets(data, name):
+            yield figure
+        elif "date" in data[name].dims:
             yield by_market(data, name)
         else:
             dim = "market" if "market" in data[name].dims else str(data[name].dims[-1])
             yield Dots(data[name], dim, band_of(data, name))
+
+
+def _between_markets(data: xr.Dataset, name: str) -> Lines | Dots | None:
+    """The figure by pair of a variable that says nothing of a market against itself, as a net spillover does."""
+    if not (dims := next((dims for dims in _PAIRS if {*dims} <= {*data[name].coords}), None)):
+        return None
+    data = data.expand_dims([dim for dim in dims if dim not in data.dims])
+    first, second = (labels_of(data, dim) for dim in dims)
+    values = data[name].transpose(*dims, ...).to_numpy().astype(float)
+    own = values[np.equal.outer(np.array(first, object), np.array(second, object))]
+    if len({*first, *second}) < 2 or len(np.unique(own[np.isfinite(own)].round(9))) > 1:
+        return None
+
+    def mirrored(sign: int) -> bool:
+        return first == second and np.allclose(values, sign * values.swapaxes(0, 1), atol=0, equal_nan=True)
+
+    if name == "net_pairwise":
+        return pair_figure(data, name, "to", signed=True)
+    return pair_figure(data, name, "and" if mirrored(1) else None if _PAIRS[dims] else "with")

@@ -16,7 +16,7 @@ _MOST_COLUMNS = 8
 
 def titled(table: pd.DataFrame, title: str, decimals: int | None = None) -> pd.DataFrame:
     """`decimals` fixes the places that are printed. Otherwise numbers get four significant digits."""
-    table.attrs |= {"title": title} | ({} if decimals is None else {"decimals": decimals})
+    table.attrs |= {"title": title.removesuffix(", ")} | ({} if decimals is None else {"decimals": decimals})
     return table
 
 
@@ -70,10 +70,19 @@ def latest(data: xr.Dataset) -> tuple[str, xr.Dataset]:
     return f"as of {as_text(data['date'].to_numpy()[-1])}", data.isel(date=-1, drop=True)
 
 
+def undated_words(data: xr.Dataset) -> str:
+    """What a result without dates covers, for a title. It may be a dated one that its user has averaged."""
+    if "sample" in data.attrs:
+        return "full sample"
+    return "aggregated over dates" if {"window", "model"} & data.attrs.keys() else ""
+
+
 def plain_tables(data: xr.Dataset) -> Iterator[pd.DataFrame]:
     """The undated variables or, if there are none, the last row: one table for each set of dimensions."""
     shown = data[[name for name, array in data.items() if "date" not in array.dims]]
     when = "full sample, by period" if "period" in data.dims else "full sample"
+    if not {"date", "period"} & {*data.dims}:
+        when = undated_words(data) or ("full sample" if "method" in data.attrs else "")
     if not shown and data.sizes.get("date"):
         when, shown = latest(data[[name for name, array in data.items() if array.ndim <= 2] or list(data)])
     groups: dict[tuple[object, ...], dict[str, str]] = defaultdict(dict)
@@ -94,6 +103,7 @@ def _label_text(dim: str, text: str) -> str:
 def _cells(array: xr.DataArray) -> np.ndarray:
     values = array.to_numpy().ravel()
     if "flag_masks" in array.attrs:
+        values = values if values.dtype.kind in "iu" else np.zeros(len(values), int)  # averaged bits mean nothing
         return np.array([", ".join(count_flags([bits])).replace("_", " ") for bits in values], object)
     if values.dtype.kind == "M":
         return np.array(["" if np.isnat(day) else as_text(day) for day in values], object)

@@ -69,7 +69,7 @@ def flag_counts(data: xr.Dataset) -> pd.DataFrame:
     rows = [
         (name, flag, count, array.size, FLAG_MEANINGS[flag])
         for name, array in data.items()
-        if "flag_masks" in array.attrs
+        if "flag_masks" in array.attrs and array.dtype.kind in "iu"  # averaged bits mean nothing
         for flag, count in count_flags(array).items()
     ]
     return pd.DataFrame(rows, columns=["variable", "flag", "count", "of", "meaning"])
@@ -95,7 +95,8 @@ def _words(value: Any) -> str:
         return f"{value['start'] or 'the start'} to {value['end'] or 'the end'}"
     if isinstance(value, dict):
         idle = ("kind", "max_lags") if isinstance(value.get("lags"), int) else ("kind",)
-        details = ", ".join(f"{key.replace('_', ' ')} {_words(item)}" for key, item in value.items() if key not in idle)
+        blank = " " if "kind" in value else "_"  # other tables' keys are the user's names
+        details = ", ".join(f"{k.replace('_', blank)} {_words(item)}" for k, item in value.items() if k not in idle)
         return f"{value['kind']} ({details})" if "kind" in value else details
     if isinstance(value, list | tuple):
         return ", ".join(map(_words, value))

@@ -42,63 +42,93 @@ def lines(
     title: str | None,
     note: str,
     value_title: str | None,
+    stacked: bool = False,
 ) -> Figure:
     x = "date" if "date" in array.dims else "horizon"
     colour, panel = (dim if dim in array.dims else None for dim in (colour, panel))
-    if colour and not panel and array.sizes[colour] > len(COLOURS):
+    stacked = stacked and bool(colour) and array.sizes[x] > 1
+    if colour and not panel and not stacked and array.sizes[colour] > len(COLOURS):
         colour, panel = None, colour
     columns = {"value": array} | ({"lower": band.lower, "upper": band.upper} if band else {})
     values = {name: layered(each, [panel, colour, x]) for name, each in columns.items()}
     controls = values["value"][1]
-    frame, thinned = _rows({name: each[0] for name, each in values.items()}, array[x].to_numpy())
+    arrays = _stack(values["value"][0]) if stacked else {name: each[0] for name, each in values.items()}
+    frame, thinned = _rows(arrays, array[x].to_numpy())
     names = {key: labels_of(array, dim) for key, dim in (("panel", panel), ("series", colour)) if dim}
     for key in ("panel", "series"):
         frame = frame.assign(**{key: np.array(names[key])[frame[key]]}) if key in names else frame.drop(columns=key)
 
-    axis = alt.Axis(title=None, grid=False, tickCount=4 if panel else 8, labelOverlap=True, labelSeparation=8)
-    axis.labelExpr = _DATE_LABEL
-    across = alt.X("x:T", scale=alt.Scale(type="utc"), axis=axis)
+    across = date_axis(narrow=bool(panel))
     if x == "horizon":
         across = alt.X("x:Q", axis=alt.Axis(title="rows after the shock", grid=False, tickMinStep=1))
     up: Any = {
         "title": value_title or axis_title(array),
-        "scale": alt.Scale(zero=signed or x == "horizon"),
+        "scale": alt.Scale(zero=signed or stacked or x == "horizon"),
         "axis": alt.Axis(tickCount=5),
     }
     paint: Any = alt.value(BLUE)
     if colour:
         room = 8 + (0 if panel else 13 * min(len(events), 3))  # for the names of events
         legend = alt.Legend(
-            title=None, offset=room, columns=4, symbolType="stroke", symbolStrokeWidth=3, symbolOpacity=1
+            title=None,
+            offset=room,
+            columns=4,
+            symbolType="square" if stacked else "stroke",
+            symbolStrokeWidth=3,
+            symbolOpacity=1,
         )
-        paint = alt.Color("series:N", scale=alt.Scale(domain=names["series"], range=COLOURS), legend=legend)
+        palette: Any = (
+            {"range": COLOURS} if len(names["series"]) <= len(COLOURS) or not stacked else {"scheme": "viridis"}
+        )
+        paint = alt.Color("series:N", scale=alt.Scale(domain=names["series"], **palette), legend=legend)
     base = chosen(alt.Chart(), controls).encode(x=across)
-    marks = _event_marks(events, frame["x"], named=not panel) if x == "date" else []
-    if band:
-        marks.append(base.mark_area(opacity=0.22).encode(y=alt.Y("lower:Q", **up), y2="upper:Q", color=paint))
+    marks = event_marks(events, frame["x"], named=not panel) if x == "date" else []
+    if band or stacked:
+        area = base.mark_area(opacity=0.85 if stacked else 0.22)
+        marks.append(area.encode(y=alt.Y("lower:Q", **up), y2="upper:Q", color=paint))
     if signed:
         for side, fill in (("max", ORANGE), ("min", BLUE)):
             part = base.transform_calculate(part=f"isValid(datum.value) ? {side}(datum.value, 0) : null")
             marks.append(part.mark_area(color=fill, opacity=0.85).encode(y=alt.Y("part:Q", stack=None, **up)))
-    else:
+    elif not stacked:
         line = base.mark_line(strokeWidth=1.3, strokeJoin="round", point=array.sizes[x] == 1)
         marks.append(line.encode(y=alt.Y("value:Q", **up), color=paint))
     if x == "horizon":
         marks.append(alt.Chart(alt.InlineData(values=[{}])).mark_rule(color=GREY).encode(y=alt.datum(0)))
-    wide = len(names.get("panel", ())) in (2, 4)
-    chart: Any = alt.layer(*marks, data=chart_data(frame)).properties(
-        width=320 if wide else 210 if panel else 660, height=130 if panel else 260
-    )
-    if panel:
-        chart = chart.facet(alt.Facet("panel:N", sort=names["panel"], title=None), columns=2 if wide else 3, spacing=18)
-        chart = chart.resolve_axis(x="independent")
+    chart = in_panels(alt.layer(*marks, data=chart_data(frame)), names.get("panel", []))
 
     notes = [note, f"The band is {band.meaning}." if band else ""]
-    notes += ["Long lines are thinned, keeping their peaks and troughs." if thinned else ""]
-    if panel and x == "date" and (marked := _within(events, frame["x"])):
-        notes.append(f"Grey marks: {'; '.join(f'{name} ({_span(*days)})' for name, *days in marked)}.")
+    extremes = "the peaks and troughs of their sum" if stacked else "their peaks and troughs"
+    notes += [f"Long lines are thinned, keeping {extremes}." if thinned else ""]
+    notes += [event_note(events, frame["x"]) if panel and x == "date" else ""]
     title = title or title_of(array)
     return Figure(str(array.name), title, [with_controls(chart, controls)], " ".join(filter(None, notes)), controls)
+
+
+def date_axis(narrow: bool) -> alt.X:
+    axis = alt.Axis(title=None, grid=False, tickCount=4 if narrow else 8, labelOverlap=True, labelSeparation=8)
+    axis.labelExpr = _DATE_LABEL
+    return alt.X("x:T", scale=alt.Scale(type="utc"), axis=axis)
+
+
+def in_panels(chart: Any, panels: list[str]) -> Any:
+    """The chart at its full size, or once for each of `panels`."""
+    if not panels:
+        return chart.properties(width=660, height=260)
+    wide = len(panels) in (2, 4)
+    chart = chart.properties(width=320 if wide else 210, height=130)
+    chart = chart.facet(alt.Facet("panel:N", sort=panels, title=None), columns=2 if wide else 3, spacing=18)
+    return chart.resolve_axis(x="independent")
+
+
+def _stack(values: np.ndarray) -> dict[str, np.ndarray]:
+    """Each series' edges, with positive parts stacked up from zero and negative ones down.
+
+    `value` is the sum, so that thinning keeps the same dates of every part.
+    """
+    upper = np.where(values >= 0, np.maximum(values, 0).cumsum(axis=2), np.minimum(values, 0).cumsum(axis=2))
+    whole = np.broadcast_to(values.sum(axis=2, keepdims=True), values.shape)
+    return {"value": whole, "lower": upper - values, "upper": upper}
 
 
 def _rows(values: dict[str, np.ndarray], x: np.ndarray) -> tuple[pd.DataFrame, bool]:
@@ -142,7 +172,12 @@ def _span(start: pd.Timestamp, end: pd.Timestamp) -> str:
     return " to ".join(dict.fromkeys(map(as_text, (start, end))))
 
 
-def _event_marks(events: Events, dates: pd.Series, named: bool) -> list[Any]:
+def event_note(events: Events, dates: pd.Series) -> str:
+    marked = "; ".join(f"{name} ({_span(*days)})" for name, *days in _within(events, dates))
+    return marked and f"Grey marks: {marked}."
+
+
+def event_marks(events: Events, dates: pd.Series, named: bool) -> list[Any]:
     if not (spans := _within(events, dates)):
         return []
     frame = pd.DataFrame(spans, columns=["event", "x", "end"]).assign(row=np.arange(len(spans)) % 3)

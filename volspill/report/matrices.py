@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from volspill.models.figures import Band
+from volspill.models.figures import Band, HeatMap
 from volspill.models.results import labels_of, title_of
+from volspill.report.date_map import date_map
 from volspill.report.figure import (
     BLUE,
     GREY,
@@ -21,6 +22,7 @@ from volspill.report.figure import (
     layered,
     with_controls,
 )
+from volspill.report.lines import Events
 
 MOST_CELLS = 40_000  # over all positions of a slider
 _MOST_FRAMES = 150
@@ -28,15 +30,16 @@ _SIDE = 360
 _ROLES = alt.Scale(domain=["net transmitter", "net receiver"], range=[ORANGE, BLUE])
 
 
-def heat_map(
-    array: xr.DataArray, row: str, column: str, signed: bool, title: str | None, note: str, axis: str | None
-) -> Figure:
+def heat_map(events: Events, *fields: Any) -> Figure:
+    array, row, column, signed, title, note, axis, _, name = drawing = HeatMap(*fields)
+    if column == "date":
+        return date_map(events, drawing)
     values, controls = _frames(array, row, column)
     chart = _heat_map(values, array, row, column, controls, signed, axis)
-    return Figure("table", title or title_of(array), [chart], note, controls)
+    return Figure(name, title or title_of(array), [chart], note, controls)
 
 
-def table_and_network(share: xr.DataArray, more: str = "") -> Figure:
+def table_and_network(share: xr.DataArray, remark: str) -> Figure:
     values, controls = _frames(share, "receiver", "source")
     markets = labels_of(share, "receiver")
     note = (
@@ -47,7 +50,7 @@ def table_and_network(share: xr.DataArray, more: str = "") -> Figure:
         note += f"Only the {3 * len(markets)} widest are drawn. "
     note += "A circle's size shows the market's net spillover to all others."
     charts = [_heat_map(values, share, "receiver", "source", controls), _network(values, markets, controls)]
-    return Figure("table", "Who affects whom", charts, f"{note} {more}".strip(), controls)
+    return Figure("table", "Who affects whom", charts, f"{note} {remark}".strip(), controls)
 
 
 def _frames(array: xr.DataArray, row: str, column: str) -> tuple[np.ndarray, list[Control]]:
@@ -78,11 +81,12 @@ def _heat_map(
     rows, columns = labels_of(array, row), labels_of(array, column)
     frame = _cells(values, "layer", "frame", "row", "column")
     # Own shares dwarf the rest, so the colours span the cells off the diagonal.
-    apart = frame[frame["row"] != frame["column"]] if rows == columns and len(rows) > 1 else frame
-    top = 1.0 if signed or apart.empty else float(apart["value"].abs().max()) or 1.0
+    square = rows == columns and array[row].dtype.kind != "f"  # a grid of numbers has no own cells
+    apart = frame[frame["row"] != frame["column"]] if square and len(rows) > 1 else frame
+    top = 1.0 if apart.empty else max(float(apart["value"].abs().max()), float(signed)) or 1.0
     small_matters = array.name == "p_value"
     dark = f"datum.value < {0.4 * top}" if small_matters else f"abs(datum.value) > {0.6 * top}"
-    own = "datum.row == datum.column" if rows == columns else "false"
+    own = "datum.row == datum.column" if square else "false"
     frame = frame.assign(row=np.array(rows)[frame["row"]], column=np.array(columns)[frame["column"]])
     tilted = -45 if max(map(len, columns)) * len(columns) > 36 else 0
     base = chosen(alt.Chart(), controls).encode(
@@ -100,8 +104,8 @@ def _heat_map(
     if len(columns) <= 12:
         ink = alt.when(f"!({own}) && {dark}").then(alt.value("white")).otherwise(alt.value("#212529"))
         digits = ".2f" if top <= 2 else ".1f" if len(columns) <= 8 else ".0f"
-        text = base.mark_text(fontSize=11 if len(columns) <= 8 else 9)
-        marks.append(text.encode(text=alt.Text("value:Q", format=digits), color=ink))
+        frame["text"] = [format(value, digits) for value in frame["value"]]  # the chart's values are already rounded
+        marks.append(base.mark_text(fontSize=11 if len(columns) <= 8 else 9).encode(text="text:N", color=ink))
     chart = alt.layer(*marks, data=chart_data(frame)).properties(width=_SIDE, height=min(_SIDE, 60 * len(rows)))
     return with_controls(chart, controls)
 

@@ -84,8 +84,10 @@ def as_events(events: Mapping[str, Any]) -> Events:
 
 def _standalone(figure: Figure, captions: list[str]) -> Chart:
     """One chart that says under its title what a page would say around it."""
-    showing = "; ".join(f"{control.label}: {control.options[control.start]}" for control in figure.controls)
-    showing = showing.replace("as of: ", "as of ")
+    showing = "; ".join(
+        f"{control.label}{':' * (control.signal != 'frame')} {control.options[control.start]}"
+        for control in figure.controls
+    )
     subtitle = [line for text in (showing, *captions) for line in textwrap.wrap(text, 125)]
     chart = figure.charts[0]
     if len(figure.charts) > 1:

@@ -99,7 +99,7 @@ def _change(headline: Headline) -> str:
 def _transmitters(store: xr.DataTree) -> Iterator[Html]:
     """The latest net spillovers of the study's first rolling index, or else of its first table."""
     steps = [(name, node.to_dataset()) for name, node in store.children.items() if {"net", "share"} <= {*node}]
-    for name, data in sorted(steps, key=lambda step: "date" not in step[1].dims)[:1]:
+    for name, data in sorted(steps, key=lambda step: ("date" not in step[1].dims, "sign" in step[1].dims))[:1]:
         with suppress(NothingToDraw, IndexError):
             net, when = median_over_grid(data, "net").load(), "full sample"
             if "date" in net.dims:

@@ -56,7 +56,7 @@ def figures(data: xr.Dataset, events: "Events") -> Iterator["Figure"]:
 
     draw: dict[type, Callable[..., Figure]] = {
         Lines: partial(lines, events),
-        HeatMap: heat_map,
+        HeatMap: partial(heat_map, events),
         Dots: estimates,
         Network: table_and_network,
         NetBars: net_bars,

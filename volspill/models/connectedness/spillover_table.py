@@ -8,6 +8,14 @@ import xarray as xr
 
 from volspill.errors import InputError
 from volspill.models.data.panel import markets_of, show_date
+from volspill.models.tables import titled, undated_words
+
+_SHOWN = ["share", "to_others", "from_others", "net", "total"]
+
+
+def has_whole_table(data: xr.Dataset) -> bool:
+    """Whether no selection has left the sources different from the receivers."""
+    return data["source"].ndim == 1 and np.array_equal(data["source"], data["receiver"])
 
 
 def spillover_table(
@@ -17,11 +25,13 @@ def spillover_table(
 ) -> pd.DataFrame:
     """A `vs.connectedness` result as a table, in percent: rows receive and columns send.
 
-    The FROM column and the TO and NET rows are plain sums, and the corner of TO and FROM is the total.
+    The FROM column and the TO and NET rows are plain sums, and the corner of TO and FROM is the total. Under the
+    joint identification the margins are joint, and so are not the sums of the cells.
 
     Args:
-        result: A result of `vs.connectedness` or `vs.tvp_svar`, or such a step of a store.
+        result: A result of `vs.connectedness`, `vs.asymmetric_spillovers` or `vs.tvp_svar`, or such a step of a store.
         date: A dated result is shown as of this date, by default its last. For rows without dates, a row's number.
+            "mean" gives the mean of the dates' tables, which is not the table of the full sample.
         **labels: Pick one of several tables, as in `scale=1` or `band="over 20"`. Without them the tables are stacked.
 
     Returns:
@@ -33,15 +43,26 @@ def spillover_table(
     Example:
         >>> data = vs.simulate.daily_markets(400)["iv"]
         >>> table = vs.spillover_table(vs.connectedness(data, window=200), date="2016-03-31").round(1)
+        >>> average = vs.spillover_table(vs.connectedness(data, window=200), date="mean")
     """
     data = result.to_dataset() if isinstance(result, xr.DataTree) else result
     if "share" not in data:
         raise InputError("A spillover table needs a result of vs.connectedness.")
+    if not has_whole_table(data):
+        raise InputError("A spillover table needs the same markets as sources and receivers. Do not select some.")
+    averaged = isinstance(date, str) and date == "mean"
+    if averaged and "date" not in data.dims:
+        raise InputError('date = "mean" needs a rolling or time-varying result, and this has no dates. Leave it out.')
     try:
-        data = data.sel(labels)
-        if "date" in data.dims:
-            data = data.sel(date=slice(None, date)).isel(date=-1)
-    except (KeyError, IndexError):
+        data = data[_SHOWN].sel(labels)
+        if averaged:
+            dates = data["date"].to_numpy()
+            when = f"mean over dates from {show_date(dates[0])} to {show_date(dates[-1])}"
+            data = data.mean("date")
+        else:
+            data = data.sel(date=slice(None, date)).isel(date=-1) if "date" in data.dims else data
+            when = f"as of {show_date(data['date'].to_numpy()[()])}" if "date" in data.coords else undated_words(data)
+    except (KeyError, IndexError, TypeError):
         raise InputError(f"The result has no table for {labels | ({'date': str(date)} if date else {})}.") from None
     further = [str(dim) for dim in data["total"].dims]
     if further:
@@ -53,7 +74,6 @@ def spillover_table(
         margin = np.append(data["from_others"], [data["total"], np.nan])
         index = pd.Index([*markets, "TO", "NET"], name="receiver")
         table = pd.DataFrame(np.column_stack([rows, margin]), index, [*markets, "FROM"])
-    when = f"as of {show_date(data['date'].to_numpy()[()])}" if "date" in data.coords else "full sample"
-    table.attrs["title"] = ", ".join(["Spillovers in percent", when, *(f"{k} {v}" for k, v in labels.items())])
-    table.attrs["decimals"] = 1
-    return table
+    joint = " (generalized cells, joint margins)" if result.attrs.get("identification") == "joint" else ""
+    words = [f"Spillovers in percent{joint}", when, *(f"{dim} {label}" for dim, label in labels.items())]
+    return titled(table, ", ".join(filter(None, words)), 1)

@@ -142,12 +142,14 @@ def _summary(column: Array) -> dict[str, Any]:
 
 
 @public(Describe)
-def describe(data: Data, periods: Periods | None = None, *, dfgls_lags: int = 4, ljung_box_lags: int = 20) -> xr.Dataset:
+def describe(
+    data: Data, periods: Periods | None = None, *, dfgls_lags: int = 4, ljung_box_lags: int = 20
+) -> xr.Dataset:
     """Descriptive statistics and summary tests of each series, over the whole sample and in named periods.
 
     The standard deviation divides by n - 1, and skewness and kurtosis are plain moment ratios. The standard error of
-    the mean is std / sqrt(n), which is far too small for persistent series such as overlapping premia. The tests' p-values
-    are asymptotic. A test is missing on fewer than 20 observations, or on too few for its lags.
+    the mean is std / sqrt(n), which is far too small for persistent series such as overlapping premia.
+    The tests' p-values are asymptotic. A test is missing on fewer than 20 observations, or too few for its lags.
 
     Args:
         data: Series by date and market. Each is used on its own dates.

@@ -78,7 +78,7 @@ def _dfgls(values: Array, lags: int) -> Test:
     changes = np.lib.stride_tricks.sliding_window_view(np.diff(level), lags + 1)
     columns = np.column_stack([changes[:, :-1], level[lags:-1], changes[:, -1]])
     # In the triangular factor, the last regressor's t ratio is the cell above the corner over the residuals' scale.
-    upper = np.linalg.qr(columns, mode="r")
+    upper = np.asarray(np.linalg.qr(columns, mode="r"))
     if np.abs(np.diag(upper)).min() < 1e-10 * np.abs(upper).max():
         return np.nan, np.nan
     statistic = np.sign(upper[-2, -2]) * upper[-2, -1] / abs(upper[-1, -1]) * math.sqrt(len(columns) - lags - 1)

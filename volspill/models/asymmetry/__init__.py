@@ -1,0 +1,1 @@
+"""Whether good and bad volatility spill over alike."""

@@ -1,0 +1,1 @@
+"""Portfolio weights and hedge ratios from the models of connectedness."""

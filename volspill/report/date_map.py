@@ -1,0 +1,60 @@
+"""A heat map with dates across, such as of connectedness by date and quantile."""
+
+from typing import Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from volspill.models.figures import HeatMap
+from volspill.models.results import labels_of, title_of
+from volspill.report.figure import Figure, axis_title, chart_data, chosen, layered, with_controls
+from volspill.report.lines import Events, date_axis, event_marks, event_note, in_panels
+
+MOST_CELLS = 9000
+_COLUMNS = (40, 330)
+
+
+def date_map(events: Events, drawing: HeatMap) -> Figure:
+    array, row = drawing.array, drawing.row
+    panel = drawing.panel if drawing.panel in array.dims else None
+    values, controls = layered(array, [panel, row, "date"])
+    most = int(np.clip(MOST_CELLS // np.prod(values.shape[:3]), *_COLUMNS))
+    frame, averaged = _cells(values, array["date"].to_numpy(), most)
+    rows, panels = labels_of(array, row), labels_of(array, panel) if panel else []
+    frame["row"] = np.array(rows)[frame["row"]]
+    frame = frame.assign(panel=np.array(panels)[frame["panel"]]) if panel else frame.drop(columns="panel")
+    data = chart_data(frame)
+
+    top = max(float(frame["value"].abs().max()), 1.0)
+    scale = alt.Scale(domain=[-top, top], scheme="blueorange") if drawing.signed else alt.Scale(scheme="blues")
+    room = 8 + (0 if panel else 13 * min(len(events), 3))  # for the names of events
+    legend = alt.Legend(title=drawing.axis or axis_title(array), gradientLength=180, offset=room)
+    cells: Any = chosen(alt.Chart(), controls).mark_rect(x2Offset=0.7)  # an overlap hides the seams
+    cells = cells.encode(
+        x=date_axis(narrow=bool(panel)),
+        x2="end:T",
+        y=alt.Y("row:N", scale=alt.Scale(domain=rows[::-1]), axis=alt.Axis(title=row, labelOverlap=True)),
+        color=alt.Color("value:Q", scale=scale, legend=legend),
+        tooltip=[alt.Tooltip("row:N", title=row), "value:Q"],
+    )
+    chart = in_panels(alt.layer(cells, *event_marks(events, frame["x"], named=not panel), data=data), panels)
+    notes = [drawing.note, "Each cell is the mean of neighbouring dates." if averaged else ""]
+    notes += [event_note(events, frame["x"]) if panel else ""]
+    title = drawing.title or title_of(array)
+    return Figure(drawing.name, title, [with_controls(chart, controls)], " ".join(filter(None, notes)), controls)
+
+
+def _cells(values: np.ndarray, dates: np.ndarray, most: int) -> tuple[pd.DataFrame, bool]:
+    """Long rows from (layer, panel, row, date), in about `most` stretches of dates. None spans a long gap."""
+    steps = np.diff(dates)
+    usual = np.sort(steps)[len(steps) // 2] if len(steps) else np.timedelta64(1, "D") if dates.dtype.kind == "M" else 1
+    ends = np.append(np.where(steps > 15 * usual, dates[:-1] + usual, dates[1:]), dates[-1] + usual)
+    size = -(-len(dates) // most)
+    firsts = np.union1d(np.arange(0, len(dates), size), np.flatnonzero(steps > 15 * usual) + 1)
+    known = np.isfinite(values)
+    sums, counts = (np.add.reduceat(each, firsts, axis=-1) for each in (np.where(known, values, 0), 1 * known))
+    *labels, stretch = cells = np.nonzero(counts)
+    columns = {"x": dates[firsts][stretch], "end": ends[np.append(firsts[1:], len(dates)) - 1][stretch]}
+    columns |= dict(zip(("layer", "panel", "row"), labels, strict=True)) | {"value": sums[cells] / counts[cells]}
+    return pd.DataFrame(columns), size > 1
