@@ -18,7 +18,22 @@ def lagged_windows(values, window, lags):
 
 
 def r2_loop(values, window, lags):
-    """One pass a window, with all of its regressions in one call to LAPACK. Overall tables only."""
+    """One correlation matrix a window, and one square root a market. Overall tables only."""
+    n, m = values.shape[1], values.shape[1] * (lags + 1)
+    others = [np.delete(np.arange(m), i) for i in range(n)]
+    tables = []
+    for rows in lagged_windows(values, window, lags):
+        correlation, weights = np.corrcoef(rows.T), np.zeros((n, m))
+        for i, rest in enumerate(others):
+            roots, vectors = np.linalg.eigh(correlation[rest][:, rest])
+            root = (vectors * np.sqrt(roots)) @ vectors.T
+            weights[i, rest] = root**2 @ np.linalg.solve(root, correlation[i, rest]) ** 2
+        tables.append(100 * weights.reshape(n, -1, n).sum(axis=1))
+    return np.array(tables)
+
+
+def r2_batched_loop(values, window, lags):
+    """The same with all of a window's regressions in one call to LAPACK."""
     n, m = values.shape[1], values.shape[1] * (lags + 1)
     own, others = np.arange(n)[:, None], np.array([np.delete(np.arange(m), i) for i in range(n)])
     tables = []
@@ -66,21 +81,23 @@ def main():
         return vs.connectedness(daily, vs.VAR(lags=4), identification=identification, window=200)
 
     compare("Rolling R2, 2,572 windows", r2, lambda: r2_loop(values, 200, 1), "NumPy loop", 20, 20, 3)
-    np.testing.assert_allclose(r2()["share"].sel(part="overall"), r2_loop(values, 200, 1), atol=1e-8)
+    compare("The same", r2, lambda: r2_batched_loop(values, 200, 1), "NumPy loop, batched by window", None, 20, 3)
+    for peer in (r2_loop, r2_batched_loop):
+        np.testing.assert_allclose(r2()["share"].sel(part="overall"), peer(values, 200, 1), atol=1e-8)
 
     ours, loop = lambda: rolling("extended_joint"), lambda: extended_joint_loop(values, 200, 4, 10)
     compare("Rolling extended joint, 2,572 windows", ours, loop, "NumPy loop", 20, 20, 3)
     np.testing.assert_allclose(ours()["share"], loop(), atol=1e-8)
 
     times = []
-    for _ in range(20):  # in turns, so that a busy spell slows both
+    for _ in range(100):  # in turns, so that a busy spell slows both
         with mock.patch.object(labelling, "of_pairs", lambda *_: {}):
-            without = cpu_seconds(rolling, 2)[1]
-        times.append((cpu_seconds(rolling, 2)[1], without))
-    best, without = np.min(times, axis=0)
+            without = cpu_seconds(rolling, 0)[1]
+        times.append((cpu_seconds(rolling, 0)[1], without))
+    (usual, without), ratio = np.median(times, axis=0), np.median(np.divide(*np.transpose(times)))
     print(
-        f"Rolling VAR with the pairwise indices: {best:.4g} s; without them {without:.4g} s; "
-        f"{best / without - 1:.1%} more (target under 10%)"
+        f"Rolling VAR with the pairwise indices: {usual:.4g} s; without them {without:.4g} s; "
+        f"{ratio - 1:.1%} more in the median pair of calls (target under 10%)"
     )
 
 

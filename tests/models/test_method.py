@@ -83,5 +83,5 @@ def test_a_released_name_and_its_successor_are_one_setting(tmp_path):
 def test_a_result_that_cannot_fit_in_memory_is_refused_before_any_work(monkeypatch):
     monkeypatch.setattr(capacity, "memory_limit", lambda: 1e9)
     wide = np.random.default_rng(0).normal(size=(6000, 120))
-    with pytest.raises(vs.InputError, match=r"about 1\.3 GB, and this machine has 1\.0 GB.*run it as a study"):
+    with pytest.raises(vs.InputError, match=r"about 2\.0 GB, and this machine has 1\.0 GB.*run it as a study"):
         vs.connectedness(wide, vs.RidgeVAR(), window=300)

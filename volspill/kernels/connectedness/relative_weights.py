@@ -130,9 +130,8 @@ def _orthogonalise(columns: Array) -> None:
                     squares[q, lane] += inner[lane]
                 for i in range(k):
                     for lane in range(LANES):
-                        one, other = columns[p, i, lane], columns[q, i, lane]
-                        columns[p, i, lane] = cosine[lane] * one - sine[lane] * other
-                        columns[q, i, lane] = sine[lane] * one + cosine[lane] * other
+                        one, other, c, s = columns[p, i, lane], columns[q, i, lane], cosine[lane], sine[lane]
+                        columns[p, i, lane], columns[q, i, lane] = c * one - s * other, s * one + c * other
         if not rotated:
             return
 

@@ -137,7 +137,7 @@ class QuantileVAR(Model):
         for quantile in self.quantiles:
             own = np.flatnonzero((tables == quantile).any(axis=0))
             slopes, status = quantile_fits(design.take(np.r_[:k, k + own], axis=1), len(own), quantile)
-            equations |= {(i, quantile): (slopes[:, place], status) for place, i in enumerate(own)}
+            equations |= {(i, quantile): (slopes[:, place], status) for place, i in enumerate(own.tolist())}
         fits = []
         for table in tables:
             rows, flags = zip(*(equations[key] for key in enumerate(table)), strict=True)
