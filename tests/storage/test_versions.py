@@ -13,8 +13,11 @@ import xarray as xr
 import volspill as vs
 from tests.processes import SECRET
 from tests.small_study import small_data, small_study
-from tests.studies import assert_equals_fresh_backfill, snapshot, update
+from tests.studies import assert_equals_fresh_backfill, snapshot, stored, update, write_long, write_study
 from volspill.cli import main
+from volspill.models.connectedness.estimator import Connectedness
+from volspill.models.memory.descriptive import Describe
+from volspill.storage.writer import GroupWriter
 from volspill.tasks.run import RunOptions, open_run
 
 
@@ -143,5 +146,28 @@ def test_a_store_of_each_released_format_opens_and_updates(archive, tmp_path):
     assert released["index"]["total"].notnull().all()
     assert vs.open_store(tmp_path / "store", version=1)["daily"].sizes["date"] == released["daily"].sizes["date"] - 1
     assert not any(step.computed for step in update(tmp_path / "study.toml").steps.values())
-    xr.testing.assert_equal(vs.open_store(tmp_path / "store").load(), released)
+    for name, step in released.children.items():
+        xr.testing.assert_equal(stored(tmp_path / "study.toml", name)[list(step.data_vars)], step.to_dataset())
     assert_equals_fresh_backfill(tmp_path / "study.toml")
+
+
+GAINING = """
+inputs.daily = { kind = "daily", path = "daily.csv" }
+outputs.rolling = { kind = "connectedness", series = "daily.iv", window = 40 }
+outputs.whole = { kind = "connectedness", series = "daily.iv", end = 2015-03-20 }
+outputs.statistics = { kind = "describe", series = "daily.iv", end = 2015-03-20 }
+"""
+
+
+def test_a_store_gains_the_variables_of_a_later_release_along_with_new_days(tmp_path, monkeypatch):
+    study, put, added = write_study(tmp_path, GAINING), GroupWriter.put, [*Connectedness.added, *Describe.added]
+    write_long(small_data().isel(date=slice(70)), tmp_path / "daily.csv")
+    with monkeypatch.context() as earlier:
+        earlier.setattr(GroupWriter, "put", lambda w, lane, rows: put(w, lane, rows.drop_vars(added, errors="ignore")))
+        update(study)
+    assert "pairwise_index" not in stored(study, "rolling")
+    write_long(small_data().isel(date=slice(72)), tmp_path / "daily.csv")
+    computed = {name: step.computed for name, step in update(study).steps.items()}
+    assert computed == {"daily": 2, "rolling": 2, "whole": 0, "statistics": 1}
+    assert not update(study).committed
+    assert_equals_fresh_backfill(study)

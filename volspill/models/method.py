@@ -144,6 +144,7 @@ class Method(Estimator):
     per_market: ClassVar[bool] = False  # if so, a windowed or recursive method sees one market at a time
     market_keys: ClassVar[tuple[str, ...]] = ()  # what `for_markets` takes from a study's [markets.NAME]
     revision: ClassVar[int] = 1  # raise it when a correction changes results, so that stores recompute
+    added: ClassVar[tuple[str, ...]] = ()  # the variables that a store of an earlier release lacks
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -225,10 +226,7 @@ class Method(Estimator):
 
     @classmethod
     def added_variables(cls, result: xr.Dataset) -> xr.Dataset:
-        """The variables that later releases added and that `result` lacks, labelled as in a fresh result.
-
-        `result` is some stored rows, or an undated result. A store gains the variables from it without a new fit.
-        """
+        """The `added` variables, if they follow from a stored `result`. If it gives none, the step is computed anew."""
         return xr.Dataset()
 
     def run(self, **inputs: Any) -> xr.Dataset:

@@ -87,6 +87,7 @@ def summarise_plan(plan: Plan, held: Ledger | None, warnings: list[str]) -> Step
     removed = 0 if held is None else int((~np.isin(held.dates, ledger.dates)).sum())
     last_date = show_date(ledger.dates[-1]) if len(stale) else None
     reasons = _reasons(plan, held) + ([f"{removed:,} dates are no longer in the data"] if removed else [])
+    reasons += ["it gains the variables that this release adds"] * plan.gains_variables
     reused = max(len(stale), 1) - computed
     return StepSummary(
         computed, reused, removed, last_date, reasons, warnings, plan.files_read, kept=count_kept(ledger)

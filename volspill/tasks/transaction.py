@@ -76,6 +76,7 @@ class Transaction:
                 inherited_attrs(self.study, inputs),
                 None if base is None or self.allow_removals else str(base.attrs["step"]),
                 lambda: read_fits(self.base, name),
+                variable_names(base) if base is not None else (),
             )
             plan = plan_step(self.study, step, inputs, planning)
         summary = summarise_plan(plan, held, list(dict.fromkeys(warnings + plan.warnings)))
@@ -87,7 +88,7 @@ class Transaction:
             and held.notes == as_json(plan.ledger.notes)
             and dict(base.attrs) == with_attrs(base.attrs, attrs)
         )
-        if not unchanged or plan.rewrite or plan.stale.any() or name in self.touched:
+        if not unchanged or plan.rewrite or plan.gains_variables or plan.stale.any() or name in self.touched:
             summary.flagged = self._write(name, plan, held, planning.inherited, attrs, progress)
         if plan.removes_from(held):
             self.removed_from.add(name)
@@ -147,7 +148,8 @@ class Transaction:
         self.executor.go_on()
         self.touched.add(name)
         all_stale = bool(plan.stale.any()) and (plan.stale | (ledger.keys == 0)).all()
-        keep = None if plan.rewrite or all_stale or base is None or held is None else (base, held)
+        is_whole = plan.rewrite or plan.gains_variables or all_stale
+        keep = None if is_whole or base is None or held is None else (base, held)
         # Workers write whole chunks, which rules out markets that share theirs, and arrays that are cut short.
         is_direct = row_work.is_large(plan.tasks) and not ledger.markets
         is_direct &= keep is None or len(keep[1].dates) <= len(ledger.dates)

@@ -126,7 +126,6 @@ def test_an_earlier_result_gains_the_pairwise_variables(data, settings):
     fresh = vs.connectedness(vs.as_panel(data).assign_attrs(simulated="true"), **settings)
     added = Connectedness.added_variables(fresh.drop_vars(PAIRWISE))
     xr.testing.assert_identical(added.drop_attrs(deep=False), fresh[list(PAIRWISE)].drop_attrs(deep=False))
-    assert not Connectedness.added_variables(fresh) and not Connectedness.added_variables(vs.connectedness(data, "r2"))
 
 
 def test_quantile_on_quantile_equals_its_twin_in_the_order_of_the_data(data):

@@ -23,6 +23,7 @@ from volspill.models.connectedness.indices import Groups, group_membership
 from volspill.models.connectedness.kinds.var import VAR
 from volspill.models.connectedness.labelling import VARIABLES, labelled, lacking_pairwise
 from volspill.models.connectedness.model import Model, Representation, Windows, parse_model
+from volspill.models.connectedness.pairs_and_subsets import PAIRWISE
 from volspill.models.connectedness.tabulation import Tabulation
 from volspill.models.data.capacity import require_memory
 from volspill.models.data.panel import (
@@ -49,6 +50,7 @@ class Connectedness(Method):
 
     kind = "connectedness"
     variables = VARIABLES
+    added = tuple(PAIRWISE)
     headline = "total"
     inputs = {"series": Role(), "exogenous": Role(required=False, side=True)}
     market_keys = ("group",)

@@ -70,9 +70,7 @@ def labelled(
 
 
 def lacking_pairwise(result: xr.Dataset) -> xr.Dataset:
-    """Those of the `PAIRWISE` variables that a result of an earlier release lacks, as `labelled` gives them."""
-    if PAIRWISE.keys() & result.keys():  # they came together, and R2 never has the pairwise index
-        return xr.Dataset()
+    """The `PAIRWISE` variables of a result of an earlier release, as `labelled` gives them."""
     share, total = result["share"], result["total"]
     values = of_pairs(share.to_numpy(), total.to_numpy(), "band" in share.dims, has_shocks=True)
     arrays = {name: PAIRWISE[name].holding(array, tuple(map(str, total.dims))) for name, array in values.items()}

@@ -1,7 +1,7 @@
 """`vs.describe`: descriptive statistics by named period."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -67,7 +67,7 @@ class Describe(ByPeriod, Unaligned):
 
     kind = "describe"
     variables = VARIABLES
-    added: ClassVar[tuple[str, ...]] = tuple(diagnostics.VARIABLES)  # a store of release 0.1.0 lacks these
+    added = tuple(diagnostics.VARIABLES)
 
     dfgls_lags: int = Field(default=4, ge=0, le=100)
     ljung_box_lags: int = Field(default=20, ge=1, le=1000)

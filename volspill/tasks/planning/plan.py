@@ -1,6 +1,6 @@
 """What the planner hands to the writer, and what it is given to work with."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
@@ -57,6 +57,7 @@ class Plan:
     results: Iterable[tuple[int, xr.Dataset]]  # by lane; consuming it does the work
     rewrite: bool = False  # nothing stored is kept, undated variables included
     warnings: list[str] = field(default_factory=list)
+    gains_variables: bool = False  # so `results` hold the rows that are kept too
     files_read: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)  # warnings about this run, which are not stored with the rows
     removes_values: bool = False  # from dates and lanes that stay
@@ -80,6 +81,7 @@ class Planning:
     inherited: Mapping[str, Any]  # attributes that the result takes from its sources
     record: str | None = None  # the step's stored settings, unless the run is to follow the files exactly
     kept_fits: Callable[[], bytes | None] = lambda: None
+    variables: Collection[str] = ()  # those that the store has
 
     def history(self, step: Input) -> History:
         return History(step, step.as_recorded(self.record) if self.record else None, self.held)
@@ -97,6 +99,14 @@ class Planning:
 
     def holding(self, fingerprint: str) -> Ledger | None:
         return self.held if self.held is not None and self.held.fingerprint == fingerprint else None
+
+    def lacks_variables(self, method: Method) -> bool:
+        return self.held is not None and bool(method.added) and set(method.added).isdisjoint(self.variables)
+
+    def completed(self, method: Method) -> xr.Dataset | None:
+        """What the store holds, with the variables that it lacks, if they follow from it."""
+        added = method.added_variables(self.stored())
+        return self.stored().assign(added.data_vars) if added else None
 
     def stale(self, ledger: Ledger) -> Array:
         stale = ledger.keys != (0 if self.held is None else self.held.keys_on(ledger))

@@ -62,13 +62,15 @@ def plan_fit(step: MethodStep, lane: Lane, planning: Planning) -> Plan:
     notes = {"fit": key, "data": digest(sample.hashes), "sample_end": show_date(sample.end)}
 
     held = planning.holding(settings)
-    if held is None or sample.is_forced(planning) or held.notes["fit"] != key:
+    lacking = held is not None and planning.lacks_variables(sample.method)
+    completed = planning.completed(sample.method) if lacking else None
+    if held is None or sample.is_forced(planning) or held.notes["fit"] != key or (lacking and completed is None):
         held, outcome = None, _fits({key: sample}, planning, lambda function: function)[key]
         fit, warnings = outcome.result, list(outcome.warnings)
-    elif held.notes["data"] == notes["data"]:
+    elif held.notes["data"] == notes["data"] and not lacking:
         return Plan(held, np.zeros(held.keys.shape, bool), [], warnings=held.notes["warnings"] + held.notes["later"])
     else:
-        fit, warnings = planning.stored(), held.notes["warnings"]
+        fit, warnings = completed or planning.stored(), held.notes["warnings"]
         fit = fit.isel(date=slice(held.notes["rows"]), missing_dims="ignore")
 
     extension = sample.extended(fit)
@@ -79,6 +81,9 @@ def plan_fit(step: MethodStep, lane: Lane, planning: Planning) -> Plan:
     if held is None:
         stale = np.ones(ledger.keys.shape, bool)
         return Plan(ledger, stale, [(0, result) for result in results], True, warnings + later)
+    if lacking:
+        stale = ~np.isin(ledger.dates, held.dates)[:, None]
+        return Plan(ledger, stale, [(0, result) for result in results], False, warnings + later, gains_variables=True)
     stale = planning.stale(ledger)
     changed = [(0, result.isel(date=stale[held.notes["rows"] :, 0])) for result in results[1:]]
     return Plan(ledger, stale, changed, False, warnings + later)

@@ -37,6 +37,14 @@ def plan_rows(step: MethodStep, cells: Sequence[Cell], planning: Planning) -> Pl
     ledger = ledger_of(planning.fingerprint(step, shape), keyed, {"grid": list(grid.shape)} if grid else None)
     require_rows(len(ledger.dates), step)
     stale = planning.stale(ledger)
+    kept = []
+    if lacking := planning.lacks_variables(step.held):
+        if not (rows_kept := (ledger.keys != 0) & ~stale).any():
+            lacking = False
+        elif ledger.lanes == [""] and (completed := planning.completed(step.held)):
+            kept = [(0, completed.sel(date=ledger.dates[rows_kept[:, 0]]))]
+        else:
+            stale = ledger.keys != 0
     tasks: list[RowTask] = []
     for index, name in enumerate(ledger.lanes):
         if (places := np.flatnonzero(stale[:, index])).size:
@@ -58,7 +66,7 @@ def plan_rows(step: MethodStep, cells: Sequence[Cell], planning: Planning) -> Pl
         ]
         return _stacked(grid, empty) if grid else next(each for each in empty if each is not None)
 
-    return Plan(ledger, stale, [], tasks=tasks, template=template)
+    return Plan(ledger, stale, kept, gains_variables=lacking, tasks=tasks, template=template)
 
 
 def _wanted_rows(step: MethodStep, lane: Lane) -> Array:
