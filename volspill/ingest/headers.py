@@ -7,6 +7,7 @@ from typing import NamedTuple
 from volspill.ingest.formats import DATE_NAMES, plain_name
 from volspill.ingest.vendors import missing
 from volspill.ingest.vendors.daily import FIELDS, MARKETS, ROW_LABELS, UNITS
+from volspill.ingest.vendors.options import TYPES
 
 Row = list[str]
 
@@ -19,7 +20,7 @@ class Header(NamedTuple):
 
 def row_label(cell: str) -> str | None:
     """Whether the cell above the dates announces a row of "field" or "ticker" names, or a "note"."""
-    return ROW_LABELS.get(plain_name(cell))
+    return None if is_missing(cell) else ROW_LABELS.get(plain_name(cell))  # #NAME? is an error, and no name
 
 
 def is_missing(cell: str) -> bool:
@@ -34,7 +35,9 @@ def join_header(rows: list[Row], main: int, dates: list[int], valued: set[int]) 
     plain = Header(rows[main])
     is_chain = any("strike" in cell.lower() for row in rows for cell in row)  # calls and puts are not tickers
     is_labelled = len(dates) == 1 and any(row_label(row[dates[0]]) for row in rows)
-    if is_chain or not valued or (min(valued) < dates[0] and not is_labelled):
+    if is_chain:
+        return Header(_with_sides(rows) or rows[main])
+    if not valued or (min(valued) < dates[0] and not is_labelled):
         return plain
     rows = [["" if cell.startswith(("#", "$")) and is_missing(cell) else cell for cell in row] for row in rows]
     block = _Block(rows, main, dates, valued)
@@ -52,6 +55,23 @@ def join_header(rows: list[Row], main: int, dates: list[int], valued: set[int]) 
         if block.tells_apart(joined := _joined(block.spread[upper], block.spread[lower])):
             return Header(block.with_dates(joined), (), headings)
     return plain
+
+
+def _with_sides(rows: list[Row]) -> Row | None:
+    """The names of an option table in which one row says which of another's repeated names are calls and puts."""
+    for sides, fields in itertools.permutations(rows, 2):
+        twice = [column for column, name in enumerate(fields) if name and fields.count(name) > 1]
+        spread = list(itertools.accumulate(sides, lambda last, cell: cell or last))
+        kinds = [TYPES.get(plain_name(spread[column])) for column in twice]
+        if set(kinds) != {0, 1}:
+            continue
+        others = [row for row in reversed(rows) if row is not sides]
+        labels = [next(filter(None, cells), "") for cells in zip(*others, sides, strict=True)]
+        for column, kind in zip(twice, kinds, strict=True):
+            labels[column] = f"{'call' if kind else 'put'} {fields[column]}"
+        if len({labels[column] for column in twice}) == len(twice):
+            return labels
+    return None
 
 
 class _Block:

@@ -84,6 +84,10 @@ SYMBOLOGIES = (
     Symbology(rf"^{_COIN}-(?P<expiry>\d{{6}})-{_STRIKE}-{_TYPE}$", "%y%m%d"),
     # Bloomberg: SPX US 02/16/24 C3600 Index
     Symbology(rf"^{_ROOT} (?:[A-Z]{{2}} )?(?P<expiry>\d\d?/\d\d?/\d\d) {_TYPE}{_STRIKE}(?: [A-Z]+)?$", "%m/%d/%y"),
+    # Brokers' statements: SPXW_021624C3600, SPXW 02/16/2024 3600.00 C, SPXW Feb 16 2024 3600 Call
+    Symbology(rf"^{_ROOT}_(?P<expiry>\d{{6}}){_TYPE}{_STRIKE}$", "%m%d%y"),
+    Symbology(rf"^{_ROOT} (?P<expiry>\d\d?/\d\d?/\d{{4}}) {_STRIKE} {_TYPE}(?:ALL|UT)?$", "%m/%d/%Y"),
+    Symbology(rf"^{_ROOT} (?P<expiry>[A-Z]{{3}} \d\d? \d{{4}}) \$?{_STRIKE} {_TYPE}(?:ALL|UT)?$", "%b %d %Y"),
 )
 SYMBOL_NAMES = (
     *("optionsymbol", "contractsymbol", "optionroot", "contract", "calls", "symbol", "ticker", "rawsymbol"),
