@@ -269,3 +269,49 @@ def test_rate_layouts(file, layout, header, sixteenth):
 def test_check_reports_a_collapse(command):
     printed = command("check", CASES / "collapse.toml")
     assert "US falls from 15.3 to 0.4 on 2024-01-15" in printed.out + printed.err
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,US,Date,EU\n1/16/2024,1.5,45306,11.5\n1/17/2024,2.5,45307,12.5\n1/18/2024,3.5,45308,13.5\n",
+        "US,,EU,\n1/16/2024,1.5,45306,11.5\n1/17/2024,2.5,45307,12.5\n1/18/2024,3.5,45308,13.5\n",
+        "Date,US,Date,EU\n45307,1.5,45306,11.5\n1/17/2024,2.5,1/16/2024,12.5\n1/18/2024,3.5,1/17/2024,13.5\n",
+    ],
+)
+def test_dates_that_lost_their_format_in_a_spreadsheet(file, text):
+    with pytest.raises(InputError, match='set date_format = "excel"'):
+        vs.read_series(file(text), markets=["US", "EU"])
+    expected = {"US": {16: 1.5, 17: 2.5, 18: 3.5}, "EU": {15: 11.5, 16: 12.5, 17: 13.5}}
+    assert quietly(file(text), date_format="excel") == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "cell"),
+    [
+        ("Date,US,Date,EU\n2024-01-16,1.5,2024-01-15,11.5\n2024-01-17,2.5,Source: SIX,\n", "Source: SIX"),
+        ("US,,EU,\nDate,PX_LAST,Date,PX_LAST\n#NAME?,1.5,#NAME?,11.5\n1/17/2024,2.5,1/16/2024,12.5\n", "#NAME"),
+    ],
+)
+def test_a_bad_cell_among_paired_dates_is_named(file, text, cell):
+    with pytest.raises(InputError, match=f'line 3: .* is "{cell}'):
+        vs.read_series(file(text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,US.Open,US.Close,US.Adj.Close,EU.Close\n2024-01-16,1,1.5,1.4,11.5\n",
+        "Date,Adj Close_US,Close_US,Close_EU\n2024-01-16,1.4,1.5,11.5\n",
+        "Date,\"('Close', 'US')\",\"('Close', 'EU')\",\"('Open', 'US')\"\n2024-01-16,1.5,11.5,1\n",
+        "TradDt,TckrSymb,SctySrs,OpnPric,ClsPric\n2024-01-16,US,EQ,1,1.5\n2024-01-16,EU,EQ,11,11.5\n",
+        "Year,Month,Day,ticker,prccd\n2024,1,16,US,1.5\n2024,1,16,EU,11.5\n2024,1,17,EU,:\n",
+    ],
+)
+def test_closes_under_other_names(file, text):
+    assert quietly(file(text), value="close") == {"US": {16: 1.5}, "EU": {16: 11.5}}
+
+
+def test_share_classes_are_markets_of_their_own(file):
+    text = "date,symbol,suffix,close\n2024-01-16,AB,,1.5\n2024-01-17,AB,B,11.5\n2024-01-16,CD,A,5\n"
+    assert quietly(file(text)) == {"AB": {16: 1.5}, "AB.B": {17: 11.5}, "CD": {16: 5}}

@@ -186,7 +186,12 @@ def _readings(cells: pl.Series, date_format: str | None) -> dict[str, pl.Series]
     text = cells.cast(pl.String).str.strip_chars()
     if date_format in DAY_COUNTS:
         serial = text.cast(pl.Float64, strict=False).floor().cast(pl.Int32, strict=False)
-        return dict.fromkeys(("dmy", "mdy", "ymd"), (serial - DAY_COUNTS[date_format]).cast(pl.Date))
+        days = (serial - DAY_COUNTS[date_format]).cast(pl.Date)
+        if not days.null_count():
+            return dict.fromkeys(("dmy", "mdy", "ymd"), days)
+        # A spreadsheet may show some dates as counts and spell others out.
+        spelt = _readings(text.set(days.is_not_null(), "1970-01-01"), None)
+        return {order: days.fill_null(reading) for order, reading in spelt.items()}
     if date_format and date_format.startswith("unix"):
         return dict.fromkeys(("dmy", "mdy", "ymd"), _unix_dates(text, date_format[5:] or "UTC"))
     if date_format:

@@ -118,8 +118,9 @@ def read_series(
     need no settings. A cell that cannot be read is refused, with its file and line.
 
     Args:
-        path: A file, a glob or a folder, on disk or at an s3:// address; or `{market: path}`, where `{"path": ...,
-            setting: ...}` gives one market its own settings. A pandas or Polars frame is read as a file is.
+        path: A file, a glob or a folder, on disk or at an s3:// address; a file at an https:// address; or
+            `{market: path}`, where `{"path": ..., setting: ...}` gives one market its own settings. A pandas or Polars
+            frame is read as a file is.
         markets: The markets to keep, in order. They also take the place of "{market}" in a path.
         value: The column of values to read, if there are several.
         duplicates: Whether two different values of one market and date are an error, or else which to keep.

@@ -9,11 +9,11 @@ import polars as pl
 
 from volspill.errors import InputError, suggest, warn
 from volspill.ingest import cells
-from volspill.ingest.date_columns import date_columns, dated_rows
+from volspill.ingest.date_columns import date_columns, dated_rows, with_whole_dates
 from volspill.ingest.formats import Duplicates, FileFormat, label_key, plain_name
 from volspill.ingest.layout import is_unnamed
 from volspill.ingest.tables import LINE, Table
-from volspill.ingest.vendors.daily import IDENTIFIERS, MARKETS, PRICES
+from volspill.ingest.vendors.daily import IDENTIFIERS, MARKETS, PRICES, QUALIFIERS, SUFFIXES
 
 UNNAMED = "value"  # the variable of a file that does not name it
 _MARKET = "__market__"
@@ -40,6 +40,7 @@ def long_rows(
     table: Table, file_format: DailyFormat, market: str | None, markets: Sequence[str] | None
 ) -> pl.DataFrame:
     """The table as rows of date, market, variable and value, with the file and line of each."""
+    table, year_and_month = with_whole_dates(table)
     dates = date_columns(table)
     market_column = _market_column(table, dates)
     if table.is_stacked and not market and markets and all(name in table.columns for name in markets):
@@ -47,7 +48,7 @@ def long_rows(
     wide = market is None and market_column is None
     labels = pl.repeat(market, len(table.frame), dtype=pl.String, eager=True)
     if market_column is not None:
-        written = table.frame[market_column].cast(pl.String).str.strip_chars()
+        written = _with_share_classes(table, table.frame[market_column].cast(pl.String).str.strip_chars())
         if len(blank := (written.is_null() & table.frame[dates[0]].is_not_null()).arg_true()):
             raise table.error(blank[0], f"{market_column} is blank. Name the market, or remove the row.")
         if market is None or written.drop_nulls().n_unique() > 1:
@@ -58,7 +59,9 @@ def long_rows(
                 if not (keep := labels.is_in(wanted)).any():
                     return _only_names(found, table.name)
                 table, labels = table.where(keep), labels.filter(keep)
-    chosen = _value_columns(table, file_format, {*dates, market_column}, markets if wide else None, wide)
+    chosen = _value_columns(
+        table, file_format, {*dates, *year_and_month, market_column}, markets if wide else None, wide
+    )
     if not chosen:
         return _only_names([column for column in table.columns if column not in dates], table.name)
     table = replace(table, frame=table.frame.with_columns(labels.alias(_MARKET)))
@@ -77,6 +80,17 @@ def long_rows(
         .cast(ROWS)
         for name, column in chosen.items()
     )
+
+
+def _with_share_classes(table: Table, symbols: pl.Series) -> pl.Series:
+    """A symbol that comes with several suffixes stands for several markets, such as BRK.A and BRK.B."""
+    column = next((column for column in table.columns if plain_name(column) in SUFFIXES), None)
+    if column in (None, symbols.name):
+        return symbols
+    rows = pl.DataFrame({"symbol": symbols, "suffix": cells.present(table.frame[str(column)])})
+    symbol, suffix = pl.col("symbol"), pl.col("suffix")
+    joined = pl.when(suffix.n_unique().over("symbol") > 1).then(symbol + "." + suffix)
+    return rows.select(joined.fill_null(symbol)).to_series()
 
 
 def _one_spelling(labels: pl.Series, wanted: Sequence[str], name: str) -> pl.Series:
@@ -123,14 +137,27 @@ def _series_under(table: Table, field: str) -> dict[str, str]:
     return under if len(under) > 1 else {}
 
 
+def _series_named_with(table: Table, field: str) -> dict[str, str]:
+    """The columns whose names join a ticker and the field, as in US.Close, Close_US and ('Close', 'US'), by ticker."""
+    if table.find(field, PRICES.get(plain_name(field), ())):
+        return {}
+    own = re.escape(field)
+    joined = re.compile(rf"(?i){own}[._](.+)|(.+)[._]{own}|\('{own}', '(.+)'\)|\('(.+)', '{own}'\)")
+    found = {"".join(match.groups("")): match.string for match in map(joined.fullmatch, table.columns) if match}
+    named = {rest: column for rest, column in found.items() if QUALIFIERS.isdisjoint(re.split(r"[._ ]", rest.lower()))}
+    return named if len(named) > 1 else {}
+
+
 def _value_columns(
     table: Table, file_format: DailyFormat, keys: set[str | None], markets: Sequence[str] | None, wide: bool
 ) -> dict[str, str]:
     """The columns to read, by the name of the market (wide) or the variable (long) that each holds."""
     mapped = [role for role in file_format.columns if role not in ("date", "market")]
     others = [column for column in table.columns if column not in keys]
-    if (value := file_format.value) is not None and wide and (under := _series_under(table, value)):
-        return {name: under[name] for name in markets if name in under} if markets else under
+    if (value := file_format.value) is not None and wide:
+        are_columns = markets and any(_headed(table, name) for name in markets)
+        if under := _series_under(table, value) or ({} if are_columns else _series_named_with(table, value)):
+            return {name: under[name] for name in markets if name in under} if markets else under
     if markets:
         return {name: column for name in markets if (column := _headed(table, name))}
     if value is not None:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import polars as pl
 
@@ -14,6 +15,19 @@ from volspill.ingest.tables import Table
 from volspill.ingest.vendors.daily import NUMERIC_DATES, OTHER_DATES
 
 _DATE_WORD = re.compile(r"(?i:dat(e|es|um)|fecha|time|timestamp|day)(?![a-z])")
+_DATE_AGAIN = re.compile(r"(dates?|datum|fecha)(\d*|[xy])")
+_SERIAL = re.compile(r"\d{5}(\.0)?")
+
+
+def with_whole_dates(table: Table) -> tuple[Table, list[str]]:
+    """If a year, a month and a day are the only date: the table with it in the day's column, and the other two."""
+    parts = list(filter(None, (_named(table, [part]) for part in ("year", "month", "day"))))
+    if len(parts) < 3 or "date" in table.format.columns or _named(table, DATE_NAMES) != parts[2]:
+        return table, []
+    if any(map(looks_like_date, table.frame[parts[2]].drop_nulls().head(3).cast(pl.String))):
+        return table, []
+    whole = pl.concat_str(pl.selectors.by_name(parts), separator="-").alias(parts[2])
+    return replace(table, frame=table.frame.with_columns(whole)), parts[:2]
 
 
 def date_columns(table: Table) -> list[str]:
@@ -97,14 +111,15 @@ def _holds_dates(table: Table, column: str, first: str) -> bool:
     if written.dtype in (pl.Date, pl.Datetime):
         return True
     start = written.drop_nulls().head(20).cast(pl.String).to_list()
-    if are_dates(start):
-        return True
-    if not start or not (is_unnamed(column) or _DATE_WORD.search(column) or table.format.date_format):
+    if are_dates(start) or (start and _DATE_AGAIN.fullmatch(plain_name(column))):
+        return True  # if a cell is no date, it must be refused, or its series would take another's dates
+    form = table.format
+    if not form.date_format and all(map(_SERIAL.fullmatch, start[:3])):  # a spreadsheet's dates that lost their format
+        form = form.model_copy(update={"date_format": "excel"})
+    if not start or not (is_unnamed(column) or _DATE_WORD.search(column) or form.date_format):
         return False
     try:  # counts of days or seconds, or a spelling that date_format gives
-        own, main = (
-            cells.parse_dates(cells.present(table.frame[c]).drop_nulls(), table.format) for c in (column, first)
-        )
+        own, main = (cells.parse_dates(cells.present(table.frame[c]).drop_nulls(), form) for c in (column, first))
     except cells.CellError:
         return False
     is_ordered = len(own) > 1 and (own.is_sorted() or own.is_sorted(descending=True))

@@ -114,6 +114,8 @@ def header_layout(
     width = max(map(len, block))
     columns = [[row[at] for row in body if at < len(row) and row[at]] for at in range(max(map(len, block + body)))]
     named = {at for row in block for at, cell in enumerate(row) if plain_name(cell) in DATE_NAMES}
+    blank = [not cell for cell in _padded(block[0], width)[1:]]
+    named |= {at for at, is_blank in enumerate(blank) if is_blank and columns[at + 1] and _count_days(columns[at])}
     dates = [at for at, column in enumerate(columns[:width]) if at in named or are_dates(column[:20])] or [0]
     valued = {at for at, column in enumerate(columns[:width]) if at not in dates and not all(map(is_missing, column))}
 
@@ -199,6 +201,14 @@ def are_dates(cells: Sequence[str]) -> bool:
     cells = [cell for cell in cells if not is_missing(cell)]
     dates = [cell for cell in cells if looks_like_date(cell)]
     return len(dates) == len(cells) or 2 * sum(not cell.isdigit() for cell in dates) > len(cells)
+
+
+def _count_days(cells: Sequence[str]) -> bool:
+    """Whether the cells run as a spreadsheet's counts of trading days do."""
+    if len(cells) < 3 or not all(len(cell) == 5 and cell.isdecimal() for cell in cells):
+        return False
+    steps = sorted(int(later) - int(earlier) for earlier, later in itertools.pairwise(cells))
+    return steps[0] * steps[-1] > 0 and abs(steps[len(steps) // 2]) <= 3
 
 
 def is_unnamed(column: str) -> bool:

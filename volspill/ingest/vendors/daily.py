@@ -7,29 +7,36 @@ OTHER_DATES = (
     *("expir", "matur", "settle", "deliver", "update", "modified", "release", "publi", "realtime", "vintage"),
     *("exdate", "exdiv", "paydate", "payment", "record", "closetime"),
 )
-MARKETS = ("symbol", "ticker", "country", "series", "isin")
+MARKETS = ("symbol", "ticker", "country", "series", "isin", "tckrsymb", "symroot")
+SUFFIXES = ("suffix", "symsuffix", "symbolsuffix", "shareclass", "shrcls")
 # These name the market only where dates repeat, since some are numbers and others could name a series.
 IDENTIFIERS = ("ric", "instrument", "security", "seriesid", "permno", "gvkey", "gvkeyx", "secid", "code", "id")
 
-# Yahoo's name, then Bloomberg's field and its description, then those of LSEG, Datastream, Polygon and others.
+# Yahoo's name, then Bloomberg's field and its description, then those of LSEG, Datastream, NSE, CRSP,
+# Compustat, Alpha Vantage and Polygon.
 PRICES = {
-    "open": ("pxopen", "openprice", "openprc", "priceopen", "openingprice", "po", "o"),
-    "high": ("pxhigh", "highprice", "high1", "pricehigh", "ph", "h"),
-    "low": ("pxlow", "lowprice", "low1", "pricelow", "pl", "l"),
+    "open": (
+        "pxopen",
+        "openprice",
+        "openprc",
+        "priceopen",
+        "openingprice",
+        "po",
+        "opnpric",
+        "dlyopen",
+        "prcod",
+        "1open",
+        "o",
+    ),
+    "high": ("pxhigh", "highprice", "high1", "pricehigh", "ph", "hghpric", "dlyhigh", "prchd", "2high", "h"),
+    "low": ("pxlow", "lowprice", "low1", "pricelow", "pl", "lwpric", "dlylow", "prcld", "3low", "l"),
     "close": (
-        "pxlast",
-        "lastprice",
-        "closeprice",
-        "trdprc1",
-        "priceclose",
-        "closelast",
-        "last",
-        "price",
-        "p",
-        "pi",
-        "c",
+        *("pxlast", "lastprice", "closeprice", "trdprc1", "priceclose", "closelast", "clspric", "dlyclose", "prccd"),
+        *("4close", "last", "price", "p", "pi", "c"),
     ),
 }
+# Words beside a field's name that make it another field, and are no tickers.
+QUALIFIERS = {"adj", "adjusted", "unadjusted", "prev", "previous", "time", "date", "bid", "ask", "change", "return"}
 # Single letters are left out, since they are tickers too.
 FIELDS = {name for role, names in PRICES.items() for name in (role, *names) if len(name) > 2} | {
     *("adjclose", "volume", "dividends", "stocksplits", "capitalgains", "value", "bid", "ask", "mid", "iv", "rv", "bv"),
@@ -43,6 +50,7 @@ ROW_LABELS = {
     **dict.fromkeys(("name", "code", "mnemonic", "ric", "isin", "seriesid"), "ticker"),
     **dict.fromkeys(("currency", "curr", "ccy", "unit", "units", "multiplier", "unitmultiplier", "scale"), "note"),
     **dict.fromkeys(("start", "end", "startdate", "enddate", "frequency", "source", "lastupdate"), "note"),
+    "basedate": "note",
 }
 # As they are written, in lower case. Datastream has signs of its own for currencies.
 UNITS = {
