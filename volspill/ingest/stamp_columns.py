@@ -38,7 +38,7 @@ def find_stamp_columns(table: Stream, layout: str | None, day: datetime.date | N
     is_compact = re.fullmatch(r"(19|20)(\d{6}|\d{10}|\d{12}|\d{15})", first)
     is_number = re.fullmatch(r"\d+([.,]\d*)?", first) or sample.dtype.is_float()
     number = float(first.replace(",", ".")) if is_number and first and not is_compact else None
-    layout = layout or COUNT_NAMES.get(plain_name(column))
+    layout = layout or COUNT_NAMES.get(plain_name(column)) or (_packed_clock(first) if number else None)
     if layout:
         time_alone = not has_date(layout)
         if not time_alone and not re.search(r"%[-_0]?[YyGgsFDcxv+]", layout):
@@ -82,6 +82,15 @@ def _time_column(table: Stream, date: str | None) -> str:
     return column or date or unnamed_index or zone_alone or table.require("timestamp")
 
 
+def _packed_clock(first: str) -> str | None:
+    """The pattern of HHMMSS and its fraction in one number, as NYSE's Daily TAQ has it, if it can be nothing else.
+
+    It must have its leading zero or be too large for a count from midnight. As Unix time it would be before 1978.
+    """
+    found = re.fullmatch(r"(?:[01]\d|2[0-3]|9)[0-5]\d[0-5]\d(\d{3}|\d{6}|\d{9})", first)
+    return f"%H%M%S%{len(found[1])}f" if found else None
+
+
 def _small_numbers(table: Stream, column: str, dated: bool) -> tuple[str | None, bool]:
     """For numbers that may be HHMMSS, seconds after midnight or a spreadsheet's days: "seconds" if they can only be
     that, and whether they are times of day."""
@@ -103,6 +112,6 @@ def _one_day(table: Stream, column: str, day: datetime.date | None) -> datetime.
     if (day := day or named) is None:
         raise InputError(
             f"{table.name}: {column} holds times of day, and the date is missing. Set date = 2024-01-31, put the date "
-            'in the file\'s name, or name its column with columns = {date = "..."}.'
+            'in the file\'s name with the year first, or name its column with columns = {date = "..."}.'
         )
     return day

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from volspill.errors import InputError
 from volspill.ingest.cells import refuse
 from volspill.ingest.sessions import DAY, SECOND, is_zone
-from volspill.ingest.vendors.ticks import ZONE_WORDS
+from volspill.ingest.vendors.ticks import ZONE_MARKS, ZONE_WORDS
 
 Integers = NDArray[np.int64]
 
@@ -86,5 +86,7 @@ def heading_clock(file: str, headings: list[str], exchange: str) -> tuple[str, i
 
 def _words(heading: str) -> str:
     """With a space at the joints of timestampUTC, UTCTime and timestamputc."""
+    for mark, word in ZONE_MARKS.items():
+        heading = heading.replace(mark, word)
     joints = r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|(?i:(?<=[a-z])(?=utc|gmt)|(?<=utc|gmt)(?=[a-z]))"
     return heading if "/" in heading else re.sub(joints, " ", heading)

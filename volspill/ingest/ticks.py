@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from volspill.errors import InputError, warn
 from volspill.ingest.cells import parse_numbers
+from volspill.ingest.formats import plain_name
 from volspill.ingest.instruments import InstrumentChooser, Symbol
 from volspill.ingest.name_dates import each_file
 from volspill.ingest.sessions import Schedule
@@ -25,6 +26,7 @@ from volspill.ingest.vendors.ticks import (
     HEADERLESS,
     LAST_NAMES,
     NAMES,
+    OFFSET_NAMES,
     UNDEFINED_PRICE,
 )
 
@@ -65,6 +67,7 @@ class _Reader:
         changes_only = self.by_side or any(column in CHANGES_ONLY for column in table.columns)
         self.one_sided = form.one_sided or ("carry" if changes_only else None)
         self.count = self.halves = self.orders = 0  # of records; of quotes dropped for a blank side; of book updates
+        self.assumes_zone = False  # whether stamps were taken to be on the exchange's clock, for lack of another
 
     def read(self) -> Generator[tuple[Origin, Ticks], None, None]:
         table = self.table
@@ -131,6 +134,7 @@ class _Reader:
             zone, ahead = clock.timezone or schedule.zone, 0
             if clock == Clock():
                 zone, ahead = heading_clock(name, self.stamps.columns, zone)
+                self.assumes_zone = zone == schedule.zone
             times, unclear = to_utc(times - ahead if ahead else times, zone)
         return Stamps(times, True, unclear)
 
@@ -155,6 +159,13 @@ class _Reader:
     def _warn(self) -> None:
         self.chooser.warn_of_classes()
         name, events = self.table.name, self.events
+        unused = [f"its column {column}" for column in self.table.columns if plain_name(column) in OFFSET_NAMES]
+        unused += ["the abbreviation under %Z"] * ("%Z" in (self.stamps.layout or ""))
+        if unused and self.assumes_zone:
+            warn(
+                f"{name}: {unused[0]} does not settle the zone of the stamps, so they were read as the exchange's "
+                'time. Say which it is, as in timezone = "UTC".'
+            )
         if self.halves > 0.05 * self.count:
             warn(
                 f"{name}: {self.halves:,} of {self.count:,} quotes have a blank side, and were removed. If a blank "

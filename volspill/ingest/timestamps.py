@@ -27,7 +27,10 @@ _UNITS = {"ms": 10**6, "s": SECOND, "sec": SECOND, "m": 60 * SECOND, "min": 60 *
 _EARLIEST, _LATEST = -270 * 365 * DAY, 280 * 365 * DAY  # about 1700 and 2250, within the reach of 64 bits
 _SPREADSHEET_1970 = 25569
 _NOT_A_TIME = "is not a timestamp. Write it as 2018-01-02 09:30:00.125, or set timestamp_format."
-_IF_COUNTED = 'If it counts from midnight, set timestamp_format = "seconds", "milliseconds" or "nanoseconds".'
+_IF_COUNTED = (
+    'If it counts from midnight, set timestamp_format = "seconds", "milliseconds" or "nanoseconds". '
+    'If 09:30 is 93000000, set it to "%H%M%S%3f".'
+)
 
 
 @functools.lru_cache

@@ -24,6 +24,8 @@ ID_NAMES = (
     *("sym", "security", "underlyingsymbol", "tradingsymbol", "tckrsymb", "pair", "instrumentid", "securityid"),
     *("secid", "permno", "conid", "instrumenttoken", "isin", "cusip", "figi", "series", "sctysrs", "contract"),
     *("contractmonth", "deliverymonth", "expiry", "expirydate", "expiration", "maturity"),
+    *("stock", "stockcode", "securitycode", "issuecode", "scripcode", "windcode", "tscode", "symbolid", "tickerid"),
+    *("rawsymbol", "localsymbol", "contractsymbol", "instrumentname", "productid", "currencypair", "asset", "coin"),
 )
 
 STAMP_NAMES = (
@@ -59,6 +61,9 @@ ZONE_WORDS = {
     "jst": "Asia/Tokyo",
     "kst": "Asia/Seoul",
 }
+ZONE_MARKS = {"[G]": " GMT", "[L]": ""}  # LSEG Tick History's Time[G] and Time[L]
+# Beside such a column, some vendors give local stamps and others UTC.
+OFFSET_NAMES = ("utcoffset", "gmtoffset", "tzoffset", "timezoneoffset")
 
 # The codes of a column of events, as patterns.
 TRADE_EVENTS = r"t|trades?|tradenb|trd|execution"

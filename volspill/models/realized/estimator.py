@@ -110,7 +110,8 @@ def realized_measures(
         separator: The character between cells. This and the next five are found from the file by default.
         decimal: The decimal mark.
         day_first: Whether 01/02/2024 is the first of February.
-        date_format: A `strptime` pattern for dates, or "excel" for serial numbers.
+        date_format: For a column of dates beside the times: a `strptime` pattern; "excel", "stata", "sas" or "r" for
+            counts of days; or "unix Asia/Tokyo" for Unix times. "excel" also reads whole stamps that count days.
         header: Whether a row names the columns.
         skip_rows: The lines above the header.
         sheet: The sheet of a workbook. By default the first.
