@@ -61,8 +61,8 @@ def _with_sides(rows: list[Row]) -> Row | None:
     """The names of an option table in which one row says which of another's repeated names are calls and puts."""
     for sides, fields in itertools.permutations(rows, 2):
         twice = [column for column, name in enumerate(fields) if name and fields.count(name) > 1]
-        spread: Row = list(itertools.accumulate(sides, lambda last, cell: cell or last))
-        kinds = [TYPES.get(plain_name(spread[column])) for column in twice]
+        spread = [next(filter(None, sides[column::-1]), "") for column in twice]  # a merged cell
+        kinds = [TYPES.get(plain_name(side)) for side in spread]
         if set(kinds) != {0, 1}:
             continue
         others = [row for row in reversed(rows) if row is not sides]
