@@ -7,7 +7,7 @@
 #
 # It needs no container engine or registry. Debian 12 with its Python 3.11, from apt's own source, stands in for the
 # base image, and pip in the build uses this machine's index. The images live in FOLDER, apart from any others, and a
-# second run reuses their layers. Without FOLDER, nothing is kept.
+# second run reuses their layers. Without FOLDER, nothing is kept. Set COMMIT to check another commit.
 set -euo pipefail
 
 fail() { echo "check-image: $*" >&2; exit 1; }
@@ -95,17 +95,35 @@ event.register("numba:compile", Watcher())
 PYTHON
 }
 
-# Run a command with the image's user and environment. Three folders can be written, and only loopback can be reached.
+# What a container engine does for --read-only, which buildah run does not offer. /tmp, /dev/shm, the study and
+# Prefect's folder can be written.
+mount_read_only() {
+    mount -o bind,ro "$("${buildah[@]}" mount "$container")" "$run/root"
+    mount -t proc proc "$run/root/proc"
+    mount --bind /dev "$run/root/dev"
+    mount -t tmpfs tmpfs "$run/root/dev/shm"
+    echo "127.0.0.1 localhost $HOSTNAME" >"$run/hosts"
+    mount -o bind,ro "$run/hosts" "$run/root/etc/hosts"
+    mount --bind "$run/tmp" "$run/root/tmp"
+    mount --bind "$run/study" "$run/root/study"
+    mount --bind "$run/prefect" "$run/root/home/volspill/.prefect"
+}
+
+setting() { "${buildah[@]}" inspect --type image --format "{{with .OCIv1.Config}}$1{{end}}" volspill; }
+
+# Run a command with the image's user, folder and environment, where only loopback can be reached.
 inside() {
-    unshare --net sh -c 'ip link set lo up && exec "$@"' sh "${buildah[@]}" run --env PYTHONPATH=/tmp \
-        --volume "$run/tmp:/tmp" --volume "$run/study:/study" --volume "$run/prefect:/home/volspill/.prefect" \
-        "$container" -- "$@"
+    local environment
+    mapfile -t environment < <(setting '{{range .Env}}{{println .}}{{end}}' | grep .)
+    unshare --net sh -c 'ip link set lo up && exec "$@"' sh chroot --userspec "$(setting '{{.User}}')" "$run/root" \
+        env --ignore-environment --chdir "$(setting '{{.WorkingDir}}')" "${environment[@]}" \
+        HOME=/home/volspill PYTHONPATH=/tmp "$@"
 }
 
 rm -rf "$run"
-mkdir -p "$run/source"
+mkdir -p "$run"/{source,root}
 install --directory --owner 1000 "$run"/{tmp,study,prefect}
-commit=$(git -C "$repository" rev-parse --short HEAD)
+commit=$(git -C "$repository" rev-parse --short "${COMMIT:-HEAD}")
 git -C "$repository" archive "$commit" | tar --extract --directory "$run/source"
 
 check_compose
@@ -116,12 +134,9 @@ write_pip_settings
 rm -r "$run/pip"
 
 container=$("${buildah[@]}" from --pull-never volspill)
-trap '"${buildah[@]}" rm "$container" >/dev/null' EXIT
-root=$("${buildah[@]}" mount "$container")
-[[ ! -e $root/etc/xdg/pip/pip.conf ]] || fail "pip's settings are in the image."
-# buildah run has no --read-only. A first run makes its mount points, and then the root is locked.
-inside true
-mount -o remount,bind,ro "$root"
+trap 'umount --recursive "$run/root"; "${buildah[@]}" rm "$container" >/dev/null' EXIT
+mount_read_only
+[[ ! -e $run/root/etc/xdg/pip/pip.conf ]] || fail "pip's settings are in the image."
 [[ $(inside id -u) != 0 ]] || fail "the image runs as root."
 [[ $(inside touch /home/volspill/trial 2>&1) == *"Read-only file system"* ]] || fail "the root can be written."
 
