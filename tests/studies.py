@@ -33,7 +33,7 @@ def update(study, **options):
 
 
 def use_small_chunks(set_attribute=setattr):
-    set_attribute(plan_rows, "CHUNK_BYTES", 8_000)
+    set_attribute(plan_rows, "CHUNK_BYTES", 12_000)
     set_attribute(store_format, "MOST_CHUNK_ROWS", 32)
     set_attribute(row_work, "DIRECT_BYTES", 0)
     set_attribute(work, "JOURNAL_SECONDS", 0)

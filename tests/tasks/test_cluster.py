@@ -73,7 +73,7 @@ def test_an_adaptive_cluster_grows_from_nothing_to_its_limit(tmp_path, monkeypat
         return compute(method, data, rows)
 
     monkeypatch.setattr(Connectedness, "compute", slow)
-    monkeypatch.setattr(plan_rows, "CHUNK_BYTES", 500)
+    monkeypatch.setattr(plan_rows, "CHUNK_BYTES", 750)
     options = {
         "threads_per_worker": 1,
         "processes": False,

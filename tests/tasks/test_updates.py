@@ -74,7 +74,7 @@ def test_any_sequence_of_updates_equals_a_fresh_backfill(tmp_path, data, monkeyp
         "shorten",
         "start",
     ]
-    for change in ["first", *rng.permutation(changes), "append"]:
+    for change in ["first", *rng.permutation(changes)[: 3 if top else None], "append"]:  # the mock of S3 is slow
         row, column = rng.integers(100), rng.integers(3)
         if change == "append":
             ends += rng.integers(1, 25)
