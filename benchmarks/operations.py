@@ -145,7 +145,7 @@ def simulation(folder, workers=200, steps=4, tasks=1500):
     settings = {f"distributed.{key}": value for key, value in quiet.items()}
     with (
         dask.config.set(settings),
-        LocalCluster(n_workers=workers, protocol="tcp", host="127.0.0.1", silence_logs=50, **options) as cluster,
+        LocalCluster(n_workers=workers, worker_dashboard_address="127.0.0.1:0", silence_logs=50, **options) as cluster,
     ):
         started = time.process_time()
         summary = vs.run_study(folder / "study.toml", action="backfill", client=cluster.get_client())

@@ -5,6 +5,7 @@ import pickle
 import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -15,6 +16,7 @@ from volspill.errors import NoWorkersError, WorkerSetupError
 
 # The scheduler sees this many of a step's tasks at once, which is enough for any adaptive cluster to grow to its limit.
 MOST_SUBMITTED = 10_000
+FETCH_BYTES = 8 << 20
 _BATCH = 200
 
 
@@ -26,7 +28,7 @@ def completed(
     worker_wait: float,
     go_on: Callable[[], None],
 ) -> Iterator[tuple[int, Any]]:
-    """Each item's number and result. Results wait on the workers, and are fetched one at a time."""
+    """Each item's number and result. Results wait on the workers, and are fetched a few at a time."""
 
     def call(packed: bytes) -> Any:
         """Sent by value, since a worker that is left to unpickle code that it lacks drops out, and the task waits."""
@@ -34,10 +36,14 @@ def completed(
             function, item = pickle.loads(packed)
         except (ImportError, AttributeError) as error:
             return str(error)
-        return function(item)
+        return cloudpickle.dumps(function(item))  # Dask need not size or search bytes
+
+    async def fetch(futures: list[Any]) -> Any:
+        return await client.gather(futures, asynchronous=True)
 
     queue, finished, prefix = iter(items), SimpleQueue[Any](), f"{name}-{uuid.uuid4().hex}"
     running: dict[Any, int] = {}
+    largest = 0  # of the results so far, in bytes
     checked, staffed, patience = -float("inf"), time.monotonic(), worker_wait
     try:
         while True:
@@ -58,24 +64,38 @@ def completed(
                         f"The cluster has had no worker for {worker_wait:g} s. Start some and run again, which takes "
                         "up the finished chunks."
                     )
-            try:
-                future = finished.get(timeout=0.5)
-                result = future.result(timeout=patience)
-            except Empty:
+            if not (ready := _take(finished, max(1, min(_BATCH, FETCH_BYTES // largest)) if largest else 1)):
                 continue
-            except TimeoutError:  # the result was lost with its worker, or is slow to fetch
-                if future.status == "error":
+            try:
+                results = client.sync(fetch, ready, callback_timeout=patience)
+            except TimeoutError:  # a result was lost with its worker, or is slow to fetch
+                if ready[0].status == "error":
                     raise
                 patience *= 2
-                future.add_done_callback(finished.put)
+                for future in ready:
+                    future.add_done_callback(finished.put)
                 continue
-            if isinstance(result, str):
-                raise WorkerSetupError(
-                    f"A worker cannot load the code of {name} ({result}). Install the same packages."
-                )
-            number = running.pop(future)
-            future.release()
-            yield number, result
+            for future, result in zip(ready, results, strict=True):
+                if isinstance(result, str):
+                    raise WorkerSetupError(
+                        f"A worker cannot load the code of {name} ({result}). Install the same packages."
+                    )
+                number, largest = running.pop(future), max(largest, len(result))
+                future.release()
+                yield number, pickle.loads(result)
     finally:
         if running and client.status == "running":
             client.cancel(list(running))
+
+
+def _take(finished: SimpleQueue[Any], most: int) -> list[Any]:
+    """Up to `most` futures that have succeeded, or else one that has not, so that its error costs no other result."""
+    ready: list[Any] = []
+    with suppress(Empty):
+        ready.append(finished.get(timeout=0.5))
+        while len(ready) < most and ready[0].status == "finished":
+            if (future := finished.get_nowait()).status != "finished":
+                finished.put(future)
+                break
+            ready.append(future)
+    return ready
