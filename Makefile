@@ -8,7 +8,7 @@ demo: $(READY)
 	$(BIN)/volspill demo demo
 
 test: $(READY)
-	$(BIN)/pytest -n 2 --dist worksteal -q
+	$(BIN)/pytest -n 3 --dist worksteal -q
 
 lint: $(READY)
 	$(BIN)/ruff check .
