@@ -55,15 +55,17 @@ def listing_once() -> Iterator[None]:
 
 
 def _listed(lister: Callable[..., Any], *arguments: Any) -> Any:
-    listings, key = _listings.get(), (lister, *arguments)
-    if listings is None or key not in listings:
+    """What `lister` finds. Its warnings are given again to each caller, since every step records its own."""
+    if (listings := _listings.get()) is None:
+        listings = {}
+    if (key := (lister, *arguments)) not in listings:
         with collect_warnings() as warnings:
-            found = lister(*arguments), warnings
-    if listings is not None:
-        found = listings[key] if key in listings else listings.setdefault(key, found)
-    for message in found[1]:
+            found = lister(*arguments)
+        listings.setdefault(key, (found, warnings))  # another step's thread may have been first
+    found, warnings = listings[key]
+    for message in warnings:
         warn(message)
-    return found[0]
+    return found
 
 
 def find_sources(pattern: FilePath, root: Path | None = None, required: bool = True) -> list[Source]:
